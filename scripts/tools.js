@@ -1,0 +1,49 @@
+// Finds the programs that the tests and the benchmark run, and installs missing ones where it may.
+import { spawnSync } from 'node:child_process';
+import { existsSync } from 'node:fs';
+import { delimiter, join } from 'node:path';
+
+/** Each tool's Debian package, and the other names that it goes by. */
+const TOOLS = {
+  'redis-server': { apt: 'redis-server' },
+  nginx: { apt: 'nginx-light' },
+  chromium: { apt: 'chromium', aliases: ['chromium-browser', 'google-chrome'] },
+  openssl: { apt: 'openssl' },
+  curl: { apt: 'curl' },
+  git: { apt: 'git' },
+  wrk: { apt: 'wrk' },
+};
+
+function locate(name) {
+  const folders = [...(process.env.PATH ?? '').split(delimiter), '/usr/sbin', '/usr/local/sbin'];
+  return [name, ...(TOOLS[name]?.aliases ?? [])]
+    .flatMap((file) => folders.map((folder) => join(folder, file)))
+    .find(existsSync);
+}
+
+function advice(names) {
+  const packages = names.map((name) => TOOLS[name]?.apt ?? name).join(' ');
+  return `Not on PATH: ${names.join(', ')}. On Debian: sudo apt-get install ${packages}`;
+}
+
+/** The tool's full path. Throws, so that a missing tool fails a test and never skips it. */
+export function tool(name) {
+  const path = locate(name);
+  if (!path) throw new Error(advice([name]));
+  return path;
+}
+
+export function ensureTools(names) {
+  const missing = () => names.filter((name) => !locate(name));
+  if (missing().length === 0) return;
+  const root = process.getuid?.() === 0;
+  if (locate('apt-get') && (root || spawnSync('sudo', ['-n', 'true']).status === 0)) {
+    const apt = (...args) => {
+      const command = [...(root ? [] : ['sudo', '-n']), 'env', 'DEBIAN_FRONTEND=noninteractive', 'apt-get', ...args];
+      spawnSync(command[0], command.slice(1), { stdio: ['ignore', 'inherit', 'inherit'] });
+    };
+    apt('update', '-qq');
+    apt('install', '-y', '-qq', '--no-install-recommends', ...missing().map((name) => TOOLS[name].apt));
+  }
+  if (missing().length > 0) throw new Error(advice(missing()));
+}

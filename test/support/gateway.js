@@ -1,0 +1,41 @@
+// Runs the built CLI as a user would.
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { stringify } from 'yaml';
+import { startProcess, tempFolder } from './system.js';
+import { until } from './wait.js';
+
+export const CLI = fileURLToPath(new URL('../../dist/cli.js', import.meta.url));
+
+/** Writes a routes.yaml, from text, bytes or an object, with `files` beside it. An object listens on a free port. */
+export function writeConfig(config, files = {}, folder = tempFolder()) {
+  for (const [name, content] of Object.entries(files)) writeFileSync(join(folder, name), content);
+  const file = join(folder, 'routes.yaml');
+  const ready = typeof config === 'string' || Buffer.isBuffer(config);
+  const server = { host: '127.0.0.1', port: 0, ...config.server };
+  writeFileSync(file, ready ? config : stringify({ ...config, server }, { aliasDuplicateObjects: false }));
+  return file;
+}
+
+/** Runs a command to its end: `{ status, stdout, stderr }`. */
+export async function postern(t, args, { env, cwd, input = '' } = {}) {
+  const run = startProcess(t, process.execPath, [CLI, ...args], { env: { ...process.env, ...env }, cwd });
+  run.child.stdin.on('error', () => {}).end(input);
+  return { status: await run.exited, stdout: run.stdout, stderr: run.stderr };
+}
+
+/** `postern start`, once it listens. Adds `url`, `adminUrl`, `file`, `logs()` and `logged(test)` to the process. */
+export async function startGateway(t, config, { env, files, file = writeConfig(config, files) } = {}) {
+  const run = startProcess(t, process.execPath, [CLI, 'start', '-c', file], { env: { ...process.env, ...env } });
+  const logs = () =>
+    run.stdout
+      .split('\n')
+      .slice(0, -1)
+      .map((line) => JSON.parse(line));
+  const logged = (test) => until(() => logs().find(test), `a log line for ${test}`);
+  const listening = () => logs().find((line) => line.msg === 'listening');
+  await until(() => listening() || run.child.exitCode !== null, 'the gateway to listen');
+  if (!listening()) throw new Error(`The gateway did not start:\n${run.stderr}${run.stdout}`);
+  return Object.assign(run, { url: listening().url, adminUrl: listening().adminUrl, file, logs, logged });
+}
