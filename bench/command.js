@@ -1,0 +1,51 @@
+// The benchmark's command line.
+import { readdirSync } from 'node:fs';
+import { basename } from 'node:path';
+import { parseArgs } from 'node:util';
+
+const SCENARIOS = readdirSync(new URL('./scenarios', import.meta.url))
+  .filter((file) => file.endsWith('.js'))
+  .map((file) => basename(file, '.js'));
+
+const TIMING = {
+  rounds: { fallback: 5, max: 100 },
+  seconds: { fallback: 2, max: 600 },
+  warmup: { fallback: 4, max: 600 },
+};
+
+export const USAGE = `Usage: npm run bench -- [SCENARIO...] [OPTIONS]
+
+Scenarios (default: all): ${SCENARIOS.join(', ')}
+
+  --rounds N    measured rounds per contender (default ${TIMING.rounds.fallback})
+  --seconds N   length of a round (default ${TIMING.seconds.fallback})
+  --warmup N    seconds of load per contender before the first round (default ${TIMING.warmup.fallback})
+  --write       put the results into docs/performance.md, and draw their charts`;
+
+/** `flags` are the options that bear on the figures, as one would type them again. Throws on wrong usage. */
+export function readCommand(args) {
+  const { values, positionals } = parseArgs({
+    args,
+    allowPositionals: true,
+    options: {
+      ...Object.fromEntries(Object.keys(TIMING).map((name) => [name, { type: 'string' }])),
+      write: { type: 'boolean' },
+      help: { type: 'boolean', short: 'h' },
+    },
+  });
+  const unknown = positionals.find((name) => !SCENARIOS.includes(name));
+  if (unknown !== undefined) throw new Error(`There is no scenario "${unknown}".`);
+
+  const timing = {};
+  const flags = [];
+  for (const [name, { fallback, max }] of Object.entries(TIMING)) {
+    const value = Number(values[name] ?? fallback);
+    if (!Number.isInteger(value) || value < 1 || value > max) {
+      throw new Error(`--${name} takes a whole number from 1 to ${max}.`);
+    }
+    timing[name] = value;
+    if (value !== fallback) flags.push(`--${name} ${value}`);
+  }
+  const scenarios = positionals.length > 0 ? positionals : SCENARIOS;
+  return { scenarios, timing, flags, write: values.write, help: values.help };
+}
