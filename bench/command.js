@@ -10,7 +10,7 @@ const SCENARIOS = readdirSync(new URL('./scenarios', import.meta.url))
 const TIMING = {
   rounds: { fallback: 5, max: 100 },
   seconds: { fallback: 2, max: 600 },
-  warmup: { fallback: 4, max: 600 },
+  warmup: { fallback: 5, max: 600 },
 };
 
 export const USAGE = `Usage: npm run bench -- [SCENARIO...] [OPTIONS]
