@@ -1,0 +1,28 @@
+// Holds who is signed in, and joins the buttons to what they do.
+import { CALLS, send } from './calls.js';
+import { beginSignIn, finishSignIn } from './oauth.js';
+import { showAccount, showAnswer, showCalls, showGateway, showProblem } from './view.js';
+
+/** Kept in memory only, so that no token outlives the page. */
+let account;
+
+function setAccount(next) {
+  account = next;
+  showAccount(account, account ? {} : { 'Sign in': () => attempt(beginSignIn) });
+  if (account) setTimeout(() => account === next && setAccount(undefined), account.expiresIn * 1000);
+}
+
+async function attempt(action) {
+  showProblem('');
+  try {
+    await action();
+  } catch (error) {
+    // fetch reports every network failure as a TypeError.
+    showProblem(error instanceof TypeError ? `${error.message}. Is the demo still running?` : error.message);
+  }
+}
+
+showGateway();
+setAccount(undefined);
+showCalls(CALLS, (call) => attempt(async () => showAnswer(call, await send(call, account))));
+await attempt(async () => setAccount(await finishSignIn()));
