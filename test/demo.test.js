@@ -11,6 +11,9 @@ import { startRedis } from './support/redis.js';
 import { freePort, startProcess } from './support/system.js';
 import { until } from './support/wait.js';
 
+// Run by itself, a file gets 30 seconds from tap, which is too few for a browser on a busy machine.
+t.setTimeout(240_000);
+
 const ROOT = fileURLToPath(new URL('..', import.meta.url));
 const execute = promisify(execFile);
 

@@ -14,12 +14,12 @@ Or get a token in another terminal, and see what the service receives:
 
   TOKEN=$(curl -sS ${gateway}/oauth/token -u ${CLI_CLIENT.id}:${CLI_CLIENT.secret} -d grant_type=password \
     -d username=${USER.username} -d password=${USER.password} -d scope=orders:read | sed 's/.*"access_token":"\([^"]*\)".*/\1/')
-  curl ${gateway}/api/orders -H "Authorization: Bearer $TOKEN"
+  curl -sS ${gateway}/api/orders -H "Authorization: Bearer $TOKEN"
 
 A bad token gets 401, and a token without the route's scope 403:
 
-  curl ${gateway}/api/orders -H "Authorization: Bearer made-up" -w ' %{http_code}\n'
-  curl ${gateway}/api/orders/refunds -H "Authorization: Bearer $TOKEN" -w ' %{http_code}\n'
+  curl -sS ${gateway}/api/orders -H "Authorization: Bearer made-up" -w ' %{http_code}\n'
+  curl -sS ${gateway}/api/orders/refunds -H "Authorization: Bearer $TOKEN" -w ' %{http_code}\n'
 
 Ctrl-C stops everything. The gateway's log follows.
 `;

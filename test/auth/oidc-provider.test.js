@@ -7,6 +7,9 @@ import { startOidc } from '../support/oidc.js';
 import { freePort } from '../support/system.js';
 import { until } from '../support/wait.js';
 
+// Run by itself, a file gets 30 seconds from tap, which is too few for a browser on a busy machine.
+t.setTimeout(240_000);
+
 const APP = 'https://app.example.com';
 
 async function setUp(t, { oidc: options, authServer } = {}) {
