@@ -1,0 +1,31 @@
+import type { AuthServerSettings } from '../config/schema/index.js';
+import type { Log } from '../observe/log.js';
+import { digest } from '../store/seal.js';
+import type { Store } from '../store/store.js';
+import { type Backchannel, createBackchannel } from './backchannel.js';
+import { type Lookup, TokenCache } from './cache.js';
+import { createMetadata, type Metadata } from './metadata.js';
+import { introspectionVerifier } from './verifiers/introspection.js';
+
+export interface AuthServer {
+  readonly name: string;
+  readonly settings: AuthServerSettings;
+  readonly backchannel: Backchannel;
+  readonly metadata: Metadata;
+  /** Throws a refusal unless the token is a live access token of this server. */
+  verify(token: string): Lookup | Promise<Lookup>;
+  close(): void;
+}
+
+/** Changes with whatever could change a verdict, so that an entry in the store serves no other server. */
+function fingerprintOf(name: string, { issuer, client, introspection }: AuthServerSettings): string {
+  return digest(JSON.stringify([name, issuer, client?.id, { ...introspection, timeout: 0 }])).slice(0, 16);
+}
+
+export function createAuthServer(name: string, settings: AuthServerSettings, store: Store, log: Log): AuthServer {
+  const backchannel = createBackchannel(name, settings, log);
+  const metadata = createMetadata(settings.issuer, backchannel);
+  const parts = { settings, fingerprint: fingerprintOf(name, settings), backchannel, metadata, store };
+  const cache = new TokenCache(introspectionVerifier(parts), parts);
+  return { name, settings, backchannel, metadata, verify: (token) => cache.lookUp(token), close: backchannel.close };
+}

@@ -1,0 +1,61 @@
+import type { AuthServerSettings } from '../config/schema/index.js';
+import { errorCode, type Log } from '../observe/log.js';
+import { Refusal } from '../policy/refusal.js';
+import { type Answer, type Call, createHttpClient } from '../upstreams/http-client.js';
+import { createCallLimit } from './call-limit.js';
+
+export const FORM = 'application/x-www-form-urlencoded';
+
+const MAX_ANSWER_BYTES = 256 * 1024;
+const MAX_CONCURRENT = 256;
+const CONNECT_TIMEOUT_MS = 2000;
+
+/** The way to one auth server. Whatever goes wrong on it is a 503, and a log line with the likely mend. */
+export interface Backchannel {
+  send(call: Omit<Call, 'maxBytes' | 'timeout'> & { timeout?: number }): Promise<Answer>;
+  /** The refusal for a fault of the auth server. `advice` goes to the log, at most once a minute per reason. */
+  unavailable(reason: string, advice: string): Refusal;
+  close(): void;
+}
+
+function diagnose(code: string, where: string): [reason: string, advice: string] {
+  if (code === 'TIMEOUT') return ['auth_timeout', `${where} did not answer in time. Check its load, and the timeout.`];
+  if (code === 'ANSWER_TOO_LARGE') return ['auth_nonsense', `${where} answered with over 256 KiB. Check the url.`];
+  if (/CERT|SELF_SIGNED|UNABLE_TO_VERIFY/.test(code)) {
+    return ['auth_certificate', `The certificate of ${where} is not trusted (${code}). Set tls.ca to its CA.`];
+  }
+  return ['auth_unreachable', `${where} cannot be reached (${code}). Check the url, and that it is running.`];
+}
+
+export function createBackchannel(name: string, settings: AuthServerSettings, log: Log): Backchannel {
+  const client = createHttpClient({ connectTimeout: CONNECT_TIMEOUT_MS, tls: settings.tls });
+  const limit = createCallLimit(MAX_CONCURRENT);
+
+  function unavailable(reason: string, advice: string): Refusal {
+    log.seldom(`auth ${name} ${reason}`, { authServer: name, reason }, advice);
+    return new Refusal('auth_unavailable', reason, 'The auth server is not available. Try again shortly.');
+  }
+
+  return {
+    unavailable,
+    async send({ timeout = settings.introspection.timeout, ...call }) {
+      const deadline = Date.now() + timeout;
+      if (!(await limit.enter(timeout))) {
+        throw unavailable(
+          'auth_busy',
+          'Too many calls wait for the auth server: a flood of new tokens, or it is slow.',
+        );
+      }
+      try {
+        // Without Accept, legacy Spring answers errors in XML.
+        const headers = { accept: 'application/json', 'user-agent': 'postern', ...call.headers };
+        return await client.send({ ...call, headers, timeout: deadline - Date.now(), maxBytes: MAX_ANSWER_BYTES });
+      } catch (error) {
+        throw unavailable(...diagnose(errorCode(error), new URL(call.url).origin));
+      } finally {
+        limit.leave();
+      }
+    },
+    close: () => client.close(),
+  };
+}

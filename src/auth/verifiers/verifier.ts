@@ -1,0 +1,21 @@
+import type { AuthServerSettings } from '../../config/schema/index.js';
+import type { Claims } from '../../policy/identity.js';
+import type { Store } from '../../store/store.js';
+import type { Backchannel } from '../backchannel.js';
+import type { Metadata } from '../metadata.js';
+
+export interface Verifier {
+  /** Whether it asks the auth server about each token, which makes its answers worth sharing between nodes. */
+  readonly remote: boolean;
+  /** The token's claims on a clear yes. Throws `invalid_token` on a clear no, and `auth_unavailable` on all else. */
+  verify(token: string): Promise<Claims>;
+}
+
+export interface VerifierParts {
+  settings: AuthServerSettings;
+  /** Stands for the auth server and its way of verifying in the store's keys. */
+  fingerprint: string;
+  backchannel: Backchannel;
+  metadata: Metadata;
+  store: Store;
+}

@@ -1,0 +1,43 @@
+// Finds two entries that claim one path. It reads the file's text, so faults elsewhere do not hide a clash.
+import { type Block, isBlock, type Tree } from './document.js';
+import { type Finding, formatKeyPath, type KeyPath } from './faults.js';
+import { foldCase } from './fold-case.js';
+import { publicPath } from './schema/values.js';
+
+interface Claim {
+  path: KeyPath;
+  place: Tree | undefined;
+  host?: Tree;
+}
+
+const ENDPOINTS = ['token'];
+
+const child = (tree: Tree | undefined, key: string): Tree | undefined => (isBlock(tree) ? tree[key] : undefined);
+
+function clashes(claims: Claim[], mend: string): Finding[] {
+  const taken = new Map<string, KeyPath>();
+  return claims.flatMap(({ path, place, host = '' }) => {
+    const parsed = publicPath.safeParse(place);
+    if (!parsed.success) return [];
+    const key = foldCase(`${String(host).replace(/\.$/, '')}${parsed.data}`);
+    const first = taken.get(key);
+    if (first) return [{ path, cause: `is the same as ${formatKeyPath(first)}, letter case aside.`, mend }];
+    taken.set(key, path);
+    return [];
+  });
+}
+
+export function findClashes({ routes = [], authServers }: Block): Finding[] {
+  const prefixes = [routes].flat().map((route, index) => ({
+    path: ['routes', index, 'prefix'],
+    place: child(route, 'prefix'),
+    host: child(route, 'host'),
+  }));
+  const endpoints = Object.entries(isBlock(authServers) ? authServers : {}).flatMap(([name, server]) =>
+    ENDPOINTS.map((kind) => ({ path: ['authServers', name, kind, 'path'], place: child(child(server, kind), 'path') })),
+  );
+  return [
+    ...clashes(prefixes, 'Merge the two routes, or give one another prefix or host.'),
+    ...clashes(endpoints, 'Give each endpoint a path of its own.'),
+  ];
+}

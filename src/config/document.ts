@@ -1,0 +1,120 @@
+// Turns YAML into a tree of text, and finds a value's place in the file again.
+import {
+  type Alias,
+  isAlias,
+  isMap,
+  isNode,
+  isScalar,
+  isSeq,
+  LineCounter,
+  type Node,
+  parseDocument,
+  visit,
+} from 'yaml';
+import { ConfigError, type Fault, fileFault, type KeyPath, type Position } from './faults.js';
+
+/** Scalars stay as typed, so `0123` and a 64-bit number keep every digit. The schema gives them their types. */
+export type Tree = string | Tree[] | Block;
+export interface Block {
+  [key: string]: Tree;
+}
+
+export interface Document {
+  tree: Tree;
+  /** The place of the value, or of the nearest block around it that exists. */
+  locate(path: KeyPath, atKey?: boolean): Position;
+}
+
+const MAX_VALUES = 500_000;
+const MAX_CHARACTERS = 20_000_000;
+const MAX_DEPTH = 64;
+
+const QUOTE = 'Put the value in quotes if it holds any of : { } [ ] , * & ! % @ or ${NAME}.';
+const SYNTAX: Record<string, [cause: string, mend: string]> = {
+  DUPLICATE_KEY: ['This key appears twice in its block.', 'Remove one, or merge the two.'],
+  TAB_AS_INDENT: ['The line is indented with a tab.', 'Indent with spaces.'],
+  BAD_INDENT: ['The indentation is wrong, or a bracket is left open.', 'Line the key up with its neighbours.'],
+  MULTIPLE_DOCS: ['The file holds several YAML documents.', 'Remove the `---` between them.'],
+  BAD_DQ_ESCAPE: ['A backslash in double quotes starts an escape that YAML lacks.', 'Use single quotes.'],
+  TAG_RESOLVE_FAILED: ['A value that starts with ! is read as a YAML tag.', QUOTE],
+};
+
+export function isBlock(tree: unknown): tree is Block {
+  return typeof tree === 'object' && tree !== null && !Array.isArray(tree);
+}
+
+export function parseYaml(file: string, text: string): Document {
+  const lineCounter = new LineCounter();
+  const document = parseDocument(text, { lineCounter, prettyErrors: false, logLevel: 'error' });
+  const position = (offset = 0): Position => {
+    const { line, col } = lineCounter.linePos(offset);
+    return { line: Math.max(line, 1), column: Math.max(col, 1) };
+  };
+
+  const faults: Fault[] = [];
+  const report = (offset: number | undefined, cause: string, mend: string) => {
+    const place = position(offset);
+    if (faults.at(-1)?.line !== place.line) faults.push({ file, ...place, cause, mend });
+  };
+  for (const { code, message, pos } of [...document.errors, ...document.warnings]) {
+    // The parser's message may go on to quote the file, which may hold a secret.
+    const general = `This is not valid YAML: ${message.split(/: |"/)[0]?.trim()}.`;
+    report(pos[0], ...(SYNTAX[code] ?? [general, `Check the indentation and the brackets. ${QUOTE}`]));
+  }
+  if (faults.length > 0) throw new ConfigError(faults);
+
+  const anchors = new Map<string, Node>();
+  const targets = new Map<Alias, Node | undefined>();
+  visit(document, {
+    Node(_key, node) {
+      if (isAlias(node)) targets.set(node, anchors.get(node.source));
+      else if (node.anchor) anchors.set(node.anchor, node);
+    },
+  });
+  const resolve = (node: unknown): unknown => (isAlias(node) ? targets.get(node) : node);
+  const textOf = (node: unknown): string => (isScalar(node) ? (node.source ?? String(node.value ?? '')) : '');
+
+  let values = 0;
+  let characters = 0;
+  function convert(given: unknown, depth: number): Tree {
+    const node = resolve(given);
+    if (isAlias(given) && !node) report(given.range?.[0], 'A value that starts with * names no anchor.', QUOTE);
+    characters += textOf(node).length;
+    if (++values > MAX_VALUES || characters > MAX_CHARACTERS || depth > MAX_DEPTH) {
+      throw fileFault(
+        file,
+        'The file grows too large or too deep once its aliases are expanded.',
+        'Use fewer aliases.',
+      );
+    }
+    if (isSeq(node)) return node.items.map((item) => convert(item, depth + 1));
+    if (!isMap(node)) return textOf(node);
+    const own: Block = {};
+    const merged: Tree[] = [];
+    for (const { key, value } of node.items) {
+      const name = convert(key, depth + 1);
+      const content = convert(value, depth + 1);
+      if (name === '<<' && [content].flat().every(isBlock)) merged.push(...[content].flat());
+      else if (typeof name === 'string' && name !== '__proto__') own[name] = content;
+      else report((isNode(key) ? key : node).range?.[0], 'This cannot be a key.', QUOTE);
+    }
+    return Object.assign({}, ...merged.reverse(), own);
+  }
+  const tree = convert(document.contents, 0);
+  if (faults.length > 0) throw new ConfigError(faults);
+
+  function locate(path: KeyPath, atKey = false): Position {
+    let node: unknown = document.contents;
+    let marker = node;
+    for (const step of path) {
+      const parent = resolve(node);
+      const pair = isMap(parent) ? parent.items.find(({ key }) => textOf(key) === step) : undefined;
+      const child = isSeq(parent) && typeof step === 'number' ? parent.items[step] : pair?.value;
+      if (!pair && !child) break;
+      node = child;
+      marker = pair && (atKey || textOf(child) === '') ? pair.key : child;
+    }
+    return position(isNode(marker) ? marker.range?.[0] : 0);
+  }
+  return { tree, locate };
+}

@@ -1,0 +1,46 @@
+/** The keys and list indexes that lead to a value in the file. */
+export type KeyPath = readonly (string | number)[];
+
+export interface Position {
+  line: number;
+  column: number;
+}
+
+/** What is wrong with a value, before its place in the file is known. */
+export interface Finding {
+  path: KeyPath;
+  cause: string;
+  mend: string;
+  /** The key is at fault, not its value. */
+  atKey?: boolean;
+}
+
+export interface Fault extends Position {
+  file: string;
+  cause: string;
+  mend: string;
+}
+
+export function formatFault({ file, line, column, cause, mend }: Fault, severity = 'error'): string {
+  return `${file}:${line}:${column}: ${severity}: ${cause}\n  mend: ${mend}`;
+}
+
+export class ConfigError extends Error {
+  override readonly name = 'ConfigError';
+  readonly faults: readonly Fault[];
+
+  constructor(faults: readonly Fault[]) {
+    const sorted = faults.toSorted((a, b) => a.line - b.line || a.column - b.column);
+    super(sorted.map((fault) => formatFault(fault)).join('\n'));
+    this.faults = sorted;
+  }
+}
+
+/** A fault of the file as a whole. */
+export function fileFault(file: string, cause: string, mend: string): ConfigError {
+  return new ConfigError([{ file, line: 1, column: 1, cause, mend }]);
+}
+
+export function formatKeyPath(path: KeyPath): string {
+  return path.map((key, index) => (typeof key === 'number' ? `[${key}]` : `${index ? '.' : ''}${key}`)).join('');
+}

@@ -1,0 +1,54 @@
+import { dirname, resolve } from 'node:path';
+import { type Block, isBlock, parseYaml } from './document.js';
+import { ConfigError, type Fault, type Finding, fileFault, formatKeyPath } from './faults.js';
+import { interpolate } from './interpolate.js';
+import type { Settings } from './schema/index.js';
+import { readTextFile, UnreadableFile } from './text-file.js';
+import { validate } from './validate.js';
+
+/** A checked routes.yaml. Pass it to `createGateway`; what it holds is not part of the public contract. */
+export interface Config {
+  readonly file: string;
+  readonly settings: Settings;
+}
+
+export function readConfigFile(file: string): string {
+  try {
+    return readTextFile(file);
+  } catch (error) {
+    if (!(error instanceof UnreadableFile)) throw error;
+    throw fileFault(file, `The file ${error.message}.`, 'Check that this is the file you meant.');
+  }
+}
+
+export function parseConfig(file: string, text: string, env: NodeJS.ProcessEnv = process.env): Config {
+  const document = parseYaml(file, text);
+  if (!isBlock(document.tree)) {
+    throw fileFault(file, 'The file holds no block of keys.', 'It needs at least `routes:` with one route.');
+  }
+  const place = ({ path, atKey, cause, mend }: Finding): Fault => ({
+    file,
+    ...document.locate(path, atKey),
+    cause: `${formatKeyPath(path)} ${cause}`,
+    mend,
+  });
+
+  const folder = dirname(resolve(file));
+  const filled = interpolate(document.tree, folder, env);
+  const { settings, findings } = validate(filled.tree as Block, folder);
+  const unfilled = filled.findings.map(place);
+  if (!settings || unfilled.length > 0) {
+    // A value that could not be filled is wrong for that reason alone.
+    const told = new Set(unfilled.map(({ line, column }) => `${line}:${column}`));
+    throw new ConfigError([
+      ...unfilled,
+      ...findings.map(place).filter(({ line, column }) => !told.has(`${line}:${column}`)),
+    ]);
+  }
+  return { file, settings };
+}
+
+/** Reads and checks a routes.yaml. Throws an error whose message lists every fault. */
+export function loadConfig(path: string): Config {
+  return parseConfig(path, readConfigFile(path));
+}

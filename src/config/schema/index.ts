@@ -1,0 +1,27 @@
+// The one source of routes.yaml's keys, types and defaults.
+import type { z } from 'zod';
+import { authServer } from './auth-server.js';
+import { cors } from './cors.js';
+import { block, list, named, type Surroundings } from './parts.js';
+import { redis } from './redis.js';
+import { route } from './route.js';
+import { admin, log, server } from './server.js';
+import { name } from './values.js';
+
+export const settingsSchema = (surroundings: Surroundings) =>
+  block({
+    server: server(surroundings).prefault({}).describe('The listener that clients call.'),
+    admin: admin.optional().describe('The listener for health checks and operations. No block, no listener.'),
+    log: log.prefault({}).describe('The log, on standard output.'),
+    redis: redis.prefault({}).describe('State that nodes share.'),
+    cors: cors.optional().describe('Lets pages on other origins call the gateway.'),
+    authServers: named(name, authServer(surroundings)).prefault({}).describe('The servers that issue tokens, by name.'),
+    routes: list(route(surroundings)).describe('What is served, and to whom.'),
+  });
+
+export type Settings = z.output<ReturnType<typeof settingsSchema>>;
+export type AuthServerSettings = Settings['authServers'][string];
+export type ClientSettings = NonNullable<AuthServerSettings['client']>;
+export type CorsSettings = NonNullable<Settings['cors']>;
+export type RouteSettings = Settings['routes'][number];
+export type Requirements = NonNullable<RouteSettings['require']>;

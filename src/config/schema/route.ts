@@ -1,0 +1,93 @@
+import { domainToASCII } from 'node:url';
+import { z } from 'zod';
+import { cors } from './cors.js';
+import { across, BadValue, block, choice, list, named, type Surroundings, value } from './parts.js';
+import {
+  baseUrl,
+  flag,
+  headerName,
+  headerValue,
+  namesUnder,
+  parseFlag,
+  parsePublicPath,
+  publicPath,
+  reference,
+  scope,
+  size,
+  text,
+} from './values.js';
+
+const FRAMING =
+  /^(connection|content-length|expect|keep-alive|proxy-connection|te|trailer|transfer-encoding|upgrade)$/i;
+
+const ownHeaderName = headerName.refine(
+  (name) => !FRAMING.test(name),
+  'is a header that frames the message, which only the gateway may set.\nRemove it.',
+);
+
+const headerEdits = {
+  set: named(ownHeaderName, headerValue).prefault({}).describe('Headers to set, in place of any that came.'),
+  remove: list(ownHeaderName).prefault([]).describe('Headers to remove.'),
+};
+
+const host = value('a host name, without scheme or port', 'api.example.com', (text) =>
+  /^([^\s:/*]+|\[[\da-f:]+\])$/i.test(text) ? domainToASCII(text).replace(/\.$/, '') || undefined : undefined,
+);
+
+const stripPrefix = value('true, false or a leading part of the prefix', '/api', (text) => {
+  return parseFlag(text) ?? parsePublicPath(text);
+});
+
+const corsOff = value('a cors block, or false', 'false', (text) => {
+  if (parseFlag(text)) throw new BadValue('cannot be true.', 'Leave it out to use the cors block at the top.');
+  return parseFlag(text) as false | undefined;
+});
+
+const requirements = block({
+  scopes: list(scope).optional().describe('The token has all of these scopes.'),
+});
+
+export const route = (surroundings: Surroundings) =>
+  block({
+    prefix: publicPath.describe('The route serves this path and all beneath it. The longest prefix wins.'),
+    host: host.optional().describe('Serve only requests for this host.'),
+    name: text.optional().describe('The name in logs. Else host and prefix.'),
+    upstream: baseUrl.describe("Where requests go. A URL's path goes in front."),
+    stripPrefix: stripPrefix.prefault('false').describe('true, or the leading part of the prefix to strip.'),
+    preserveHost: flag.prefault('false').describe("Send the client's Host header, not the upstream's."),
+    rewriteLocations: flag.prefault('true').describe('Rewrite Location and cookie paths to the public address.'),
+    cors: z.union([corsOff, cors]).optional().describe('In place of the cors block at the top; false turns it off.'),
+    maxBodySize: size.optional().describe('The largest request body, in place of server.maxBodySize.'),
+    access: choice('protected', 'optional', 'public', 'denied').prefault('protected').describe('Who may pass.'),
+    authServer: reference('authServers', surroundings).optional().describe('Needed only where there are several.'),
+    require: requirements.optional().describe('What a token must have. All that is named must hold.'),
+    relay: choice('token', 'none').prefault('token').describe('What the upstream gets as Authorization.'),
+    headers: block({
+      ...headerEdits,
+      fromClaims: named(ownHeaderName, text).prefault({}).describe('Headers filled from claims: name and claim path.'),
+    })
+      .prefault({})
+      .describe('Edits to the request headers.'),
+    responseHeaders: block(headerEdits).prefault({}).describe('Edits to the response headers.'),
+  }).superRefine(
+    across((route, report) => {
+      if (typeof route.stripPrefix === 'string' && !`${route.prefix}/`.startsWith(`${route.stripPrefix}/`)) {
+        report(['stripPrefix'], 'is not a leading part of the prefix.', 'Use true, or whole segments from its start.');
+      }
+      if (route.access === 'public' && route.require) {
+        report(['require'], 'has no effect on a public route.', 'Remove it, or make the route protected or optional.');
+      }
+      const servers = namesUnder('authServers', surroundings);
+      if ((route.access === 'protected' || route.access === 'optional') && !route.authServer) {
+        if (servers.length === 0) {
+          report(
+            [],
+            'checks tokens, but there is no auth server.',
+            'Add one under authServers, or set access: public.',
+          );
+        } else if (servers.length > 1) {
+          report(['authServer'], 'is needed, as there are several.', `Name one of: ${servers.join(', ')}.`);
+        }
+      }
+    }),
+  );

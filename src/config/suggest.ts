@@ -1,0 +1,15 @@
+import { distance } from 'fastest-levenshtein';
+
+const squash = (word: string): string => word.toLowerCase().replace(/[-_]/g, '');
+
+/** The choice that `word` is probably a slip for. */
+export function nearest(word: string, choices: readonly string[]): string | undefined {
+  const scored = choices.map((choice) => ({ choice, edits: distance(squash(word), squash(choice)) }));
+  const best = scored.sort((a, b) => a.edits - b.edits)[0];
+  return best && best.edits <= (word.length < 4 ? 1 : 2) ? best.choice : undefined;
+}
+
+export function suggest(word: string, choices: readonly string[]): string {
+  const choice = nearest(word, choices);
+  return choice ? `Did you mean "${choice}"?` : `Use one of: ${choices.join(', ')}.`;
+}

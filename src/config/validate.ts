@@ -1,0 +1,62 @@
+import type { z } from 'zod';
+import { findClashes } from './clashes.js';
+import { type Block, isBlock, type Tree } from './document.js';
+import type { Finding, KeyPath } from './faults.js';
+import { type Settings, settingsSchema } from './schema/index.js';
+import { nearest, suggest } from './suggest.js';
+
+type Issue = z.core.$ZodIssue;
+
+/** Of a union's alternatives, the one of the shape that was written has the faults worth telling. */
+function flatten(issues: readonly Issue[], base: PropertyKey[] = []): Issue[] {
+  return issues.flatMap((issue) => {
+    const path = [...base, ...issue.path];
+    if (issue.code !== 'invalid_union') return [{ ...issue, path }];
+    const fitting = issue.errors.find(
+      (found) => !found.some(({ code, path }) => code === 'invalid_type' && !path.length),
+    );
+    return flatten(fitting ?? issue.errors[0] ?? [], path);
+  });
+}
+
+function blockAt(root: Tree, path: KeyPath): Block {
+  let tree: Tree | undefined = root;
+  for (const step of path) {
+    // One value may stand for a list, and then has no index of its own.
+    if (typeof step === 'number') tree = Array.isArray(tree) ? tree[step] : tree;
+    else tree = isBlock(tree) ? tree[step] : undefined;
+  }
+  return isBlock(tree) ? tree : {};
+}
+
+/** Reports an unknown key, and puts it right in `tree`, so that the next pass finds what it was hiding. */
+function correctKey(tree: Block, path: KeyPath, key: string, known: string[]): Finding {
+  const parent = blockAt(tree, path);
+  const meant = nearest(key, known);
+  if (meant) parent[meant] ??= parent[key] ?? '';
+  delete parent[key];
+  return { path: [...path, key], atKey: true, cause: 'is an unknown key.', mend: suggest(key, known) };
+}
+
+/** Checks the whole file. There are settings only where there are no findings. */
+export function validate(tree: Block, folder: string): { settings?: Settings; findings: Finding[] } {
+  const schema = settingsSchema({ folder, tree });
+  const findings: Finding[] = [];
+  for (;;) {
+    const result = schema.safeParse(tree);
+    const issues = flatten(result.error?.issues ?? []);
+    const unknown = issues.flatMap((issue) =>
+      issue.code === 'unrecognized_keys'
+        ? issue.keys.map((key) => correctKey(tree, issue.path as KeyPath, key, issue.message.split(' ')))
+        : [],
+    );
+    for (const finding of unknown) findings.push(finding);
+    if (unknown.length > 0) continue;
+    for (const { code, path, message } of issues) {
+      const [cause = '', mend = ''] = message.split('\n');
+      findings.push({ path: path as KeyPath, cause, mend, atKey: code === 'invalid_key' });
+    }
+    findings.push(...findClashes(tree));
+    return { settings: findings.length === 0 ? result.data : undefined, findings };
+  }
+}

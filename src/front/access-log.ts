@@ -1,0 +1,34 @@
+import type { ServerResponse } from 'node:http';
+import type { Log } from '../observe/log.js';
+import type { Visit } from './visit.js';
+
+/** nginx's status for a client that left before its answer began. */
+const CLIENT_LEFT = 499;
+const MAX_PATH = 1024;
+
+/** The query and a path's `;params` stay out, as tokens and session ids travel there. */
+export function loggablePath(path: string): string {
+  return (path.includes(';') ? path.replace(/;[^/]*/g, ';') : path).slice(0, MAX_PATH);
+}
+
+export function logVisit(log: Log, visit: Visit, response: ServerResponse): void {
+  const identity = visit.verified?.identity;
+  log.info(
+    {
+      id: visit.id,
+      address: visit.caller.address,
+      method: visit.method,
+      path: loggablePath(visit.path),
+      route: visit.match?.route.name ?? visit.endpoint?.kind,
+      subject: identity?.subject,
+      client: identity?.client,
+      status: response.headersSent ? response.statusCode : CLIENT_LEFT,
+      error: visit.refusal?.code,
+      reason: visit.refusal?.reason,
+      detail: visit.refusal?.details.detail,
+      cache: visit.tier,
+      ms: Math.round((performance.now() - visit.startedAt) * 100) / 100,
+    },
+    'request',
+  );
+}

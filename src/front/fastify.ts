@@ -1,0 +1,21 @@
+import type { IncomingMessage } from 'node:http';
+import type { Identity } from '../policy/identity.js';
+import type { Visit } from './visit.js';
+
+declare module 'fastify' {
+  interface FastifyRequest {
+    /** Who the token stands for, from `preHandler` hooks on. Null where no token was checked. */
+    identity: Identity | null;
+  }
+}
+
+const VISIT = Symbol('visit');
+type Visiting = IncomingMessage & { [VISIT]: Visit };
+
+export function attachVisit(raw: IncomingMessage, visit: Visit): void {
+  (raw as Visiting)[VISIT] = visit;
+}
+
+export function visitOf({ raw }: { raw: IncomingMessage }): Visit {
+  return (raw as Visiting)[VISIT];
+}

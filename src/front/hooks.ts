@@ -1,0 +1,40 @@
+// A request's way, as Fastify hooks: receive, CORS, guard. The handler is the relay or an endpoint.
+import cors from '@fastify/cors';
+import type { FastifyError, FastifyInstance } from 'fastify';
+import type { Log } from '../observe/log.js';
+import { Refusal } from '../policy/refusal.js';
+import { logVisit } from './access-log.js';
+import { corsOptions, preflightRefusal } from './cors.js';
+import { visitOf } from './fastify.js';
+import { guard } from './guard.js';
+import { refuse } from './refuse.js';
+
+export function addHooks(app: FastifyInstance, log: Log): void {
+  app.decorateRequest('identity', null);
+
+  app.addHook('onRequest', (request, reply, done) => {
+    const visit = visitOf(request);
+    request.raw.url = request.originalUrl;
+    reply.header('x-request-id', visit.id);
+    if (visit.site.config.settings.log.access) reply.raw.on('close', () => logVisit(log, visit, reply.raw));
+    done();
+  });
+
+  app.register(cors, { delegator: (request, done) => done(null, corsOptions(visitOf(request))) });
+
+  app.addHook('preHandler', async (request) => {
+    const visit = visitOf(request);
+    const refusal = visit.refusal ?? (visit.isPreflight ? preflightRefusal(visit) : undefined);
+    if (refusal) throw refusal;
+    if (visit.match) request.identity = await guard(visit, visit.match);
+  });
+
+  app.setErrorHandler((error: FastifyError, request, reply) => {
+    if (error instanceof Refusal) return refuse(reply, error);
+    log.error(
+      { id: request.id, stack: error.stack?.split('\n').filter((line) => /^\s+at /.test(line)) },
+      `Unexpected ${error.name}`,
+    );
+    refuse(reply, new Refusal('server_error', 'internal', 'The gateway failed on this request.'));
+  });
+}

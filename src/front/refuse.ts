@@ -1,0 +1,53 @@
+// The one place where a refusal becomes a status, headers and a body.
+import type { IncomingMessage, OutgoingHttpHeaders } from 'node:http';
+import type { FastifyReply } from 'fastify';
+import type { Refusal } from '../policy/refusal.js';
+import { visitOf } from './fastify.js';
+
+const LINGER_MS = 5000;
+/** RFC 6750 §3: what may stand in a challenge's quotes. */
+const QUOTABLE = /^[ !#-[\]-~]+$/;
+
+function challenge({ code, message, details }: Refusal): string {
+  // RFC 6750 §3.1: a request that brought no token is told no error.
+  const told =
+    code === 'unauthorized' ? {} : { error: code, error_description: message, scope: details.scopes?.join(' ') };
+  const parameters = Object.entries({ realm: 'postern', ...told }).filter(([, value]) => value && QUOTABLE.test(value));
+  return `Bearer ${parameters.map(([name, value]) => `${name}="${value}"`).join(', ')}`;
+}
+
+export function renderRefusal(refusal: Refusal): { headers: Record<string, string>; body: Buffer } {
+  const body = Buffer.from(JSON.stringify({ error: refusal.code, error_description: refusal.message }));
+  const headers = {
+    'content-type': 'application/json; charset=utf-8',
+    'cache-control': 'no-store',
+    ...((refusal.status === 401 || refusal.status === 403) && { 'www-authenticate': challenge(refusal) }),
+    ...refusal.details.headers,
+    'content-length': String(body.length),
+  };
+  return { headers, body };
+}
+
+/**
+ * Reads past a body that nobody wants, for a while. Closing at once would reset the connection, and the
+ * client might never see its answer (RFC 9112 §9.6).
+ */
+export function discardBody(request: IncomingMessage): void {
+  if (request.complete) return;
+  const { socket } = request;
+  const timer = setTimeout(() => request.complete || socket.destroy(), LINGER_MS).unref();
+  request.once('close', () => clearTimeout(timer)).resume();
+}
+
+export function refuse(reply: FastifyReply, refusal: Refusal): void {
+  visitOf(reply.request).refusal = refusal;
+  reply.hijack();
+  if (reply.raw.headersSent) {
+    // Too late for a status. A cut connection at least tells the client that the answer is not whole.
+    reply.raw.destroy();
+    return;
+  }
+  const { headers, body } = renderRefusal(refusal);
+  reply.raw.writeHead(refusal.status, { ...(reply.getHeaders() as OutgoingHttpHeaders), ...headers }).end(body);
+  discardBody(reply.request.raw);
+}

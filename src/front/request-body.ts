@@ -1,0 +1,110 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import { Refusal } from '../policy/refusal.js';
+
+const REPLAY_BYTES = 64 * 1024;
+const SILENCE_MS = 60_000;
+
+export function hasBody({ headers }: IncomingMessage): boolean {
+  return headers['transfer-encoding'] !== undefined || Number(headers['content-length'] ?? 0) > 0;
+}
+
+/** A client's body, read only as fast as it is taken. Its first 64 KiB are kept, so that it can be sent again. */
+export class RequestBody {
+  private kept: Buffer[] | undefined = [];
+  private bytes = 0;
+  private reading: Promise<Buffer | null> | undefined;
+  private wake: (() => void) | undefined;
+  private abandoned = false;
+
+  /** Throws `tooLarge` at once where the announced length is past `limit`. */
+  constructor(
+    private readonly request: IncomingMessage,
+    response: ServerResponse,
+    private readonly limit: number,
+    private readonly tooLarge: (limit: number) => Refusal,
+  ) {
+    if (Number(request.headers['content-length']) > limit) throw tooLarge(limit);
+    if (request.httpVersion === '1.1' && /100-continue/i.test(request.headers.expect ?? '')) response.writeContinue();
+  }
+
+  get replayable(): boolean {
+    return this.kept !== undefined;
+  }
+
+  /** The body from its start: in one piece where a small one has arrived whole. */
+  open(): Buffer | AsyncIterable<Buffer> {
+    const length = Number(this.request.headers['content-length']);
+    if (this.bytes === 0 && length <= REPLAY_BYTES && this.request.readableLength === length) {
+      this.count(this.request.read());
+    }
+    return this.kept?.length === 1 && this.bytes === length ? (this.kept[0] as Buffer) : this.chunks();
+  }
+
+  async whole(): Promise<Buffer> {
+    const chunks: Buffer[] = [];
+    for await (const chunk of this.chunks()) chunks.push(chunk);
+    return Buffer.concat(chunks);
+  }
+
+  /** Ends a read that is waiting, so that the rest can be discarded. */
+  abandon(): void {
+    this.abandoned = true;
+    this.wake?.();
+  }
+
+  private async *chunks(): AsyncGenerator<Buffer> {
+    for (let index = 0; ; index++) {
+      // An earlier attempt may still wait for a chunk. Sharing its read keeps that chunk from being lost.
+      const chunk = this.kept?.[index] ?? (await this.nextChunk());
+      if (chunk === null) return;
+      yield chunk;
+    }
+  }
+
+  private nextChunk(): Promise<Buffer | null> {
+    this.reading ??= this.read().finally(() => {
+      this.reading = undefined;
+    });
+    return this.reading;
+  }
+
+  private async read(): Promise<Buffer | null> {
+    const { request } = this;
+    while (!this.abandoned) {
+      const chunk: Buffer | null = request.read();
+      if (chunk) return this.count(chunk);
+      if (request.complete) return null;
+      if (request.destroyed) break;
+      await this.moreData();
+    }
+    throw new Refusal('invalid_request', 'client_left', 'The body ended early.');
+  }
+
+  private moreData(): Promise<void> {
+    return new Promise((resolve, reject) => {
+      const wake = (): void => {
+        clearTimeout(timer);
+        this.request.off('readable', wake).off('close', wake);
+        resolve();
+      };
+      const timer = setTimeout(() => {
+        reject(new Refusal('invalid_request', 'slow_client', 'The body stalled for a minute.', { status: 408 }));
+        wake();
+      }, SILENCE_MS);
+      this.wake = wake;
+      this.request.on('readable', wake).on('close', wake);
+    });
+  }
+
+  private count(chunk: Buffer): Buffer {
+    this.bytes += chunk.length;
+    if (this.bytes > REPLAY_BYTES) this.kept = undefined;
+    if (this.bytes > this.limit) throw this.tooLarge(this.limit);
+    this.kept?.push(chunk);
+    return chunk;
+  }
+}
+
+export function bodyTooLarge(limit: number): Refusal {
+  return new Refusal('too_large', 'body_too_large', `The body is larger than ${limit} bytes.`);
+}

@@ -1,0 +1,21 @@
+import type { AuthServer } from '../auth/auth-server.js';
+import type { Config } from '../config/load.js';
+import type { CorsPolicy } from '../routing/cors-policy.js';
+import type { EndpointTable } from '../routing/endpoint-table.js';
+import type { RouteTable } from '../routing/table.js';
+import type { Upstream } from '../upstreams/upstream.js';
+import type { Arrival, Caller, PublicAddress } from './caller.js';
+
+/** All that one config compiles to. It never changes, and a request keeps the one that it began with. */
+export interface Site {
+  readonly config: Config;
+  readonly table: RouteTable;
+  readonly endpoints: EndpointTable;
+  /** For the gateway's own endpoints, and for requests that have no route. */
+  readonly cors: CorsPolicy | undefined;
+  readonly publicAddress: PublicAddress | undefined;
+  readonly readCaller: (arrival: Arrival) => Caller;
+  readonly authServers: ReadonlyMap<string, AuthServer>;
+  /** By the `upstream` of a route. */
+  readonly upstreams: ReadonlyMap<string, Upstream>;
+}

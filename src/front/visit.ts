@@ -1,0 +1,102 @@
+// What the gateway knows of one request, from its arrival to its log line.
+import { randomUUID } from 'node:crypto';
+import type { IncomingHttpHeaders } from 'node:http';
+import type { Tier, Verified } from '../auth/cache.js';
+import { Refusal } from '../policy/refusal.js';
+import type { CorsPolicy } from '../routing/cors-policy.js';
+import type { Endpoint } from '../routing/endpoint-table.js';
+import { readPath } from '../routing/readings.js';
+import type { Match } from '../routing/table.js';
+import { type Caller, HOST, hostnameOf, type PublicAddress } from './caller.js';
+import type { Site } from './site.js';
+
+/** The part of a request that decisions rest on. Node's IncomingMessage is one. */
+export interface RequestHead {
+  method?: string;
+  url?: string;
+  httpVersion: string;
+  headers: IncomingHttpHeaders;
+  rawHeaders: string[];
+  socket: { remoteAddress?: string; encrypted?: boolean };
+}
+
+const SANE_ID = /^[\w.:=+/@-]{1,128}$/;
+const ABSOLUTE_FORM = /^https?:\/\/([^/?#]*)(.*)$/is;
+
+const malformed = (message: string): Refusal => new Refusal('invalid_request', 'malformed_request', message);
+
+/** RFC 9112 §3.2 and §6.1: what two parsers could read differently is refused. */
+function checkFraming({ headers, rawHeaders, httpVersion }: RequestHead, host: string): void {
+  let hosts = 0;
+  for (let index = 0; index < rawHeaders.length; index += 2) {
+    const name = rawHeaders[index] as string;
+    if (name.length === 4 && name.toLowerCase() === 'host') hosts++;
+  }
+  const mayLackHost = httpVersion === '1.0' && hosts === 0;
+  if (!mayLackHost && (hosts !== 1 || !HOST.test(host))) throw malformed('The request needs one valid Host header.');
+  const coding = headers['transfer-encoding'];
+  if (coding !== undefined && (coding.toLowerCase() !== 'chunked' || httpVersion === '1.0')) {
+    throw malformed('The only transfer coding is chunked, on HTTP/1.1.');
+  }
+}
+
+export class Visit {
+  readonly startedAt = performance.now();
+  readonly id: string;
+  readonly method: string;
+  /** As sent. */
+  readonly path: string;
+  /** As it goes to the upstream: empty, or starting with `?`. */
+  query: string;
+  readonly caller: Caller;
+  readonly publicAddress: PublicAddress;
+  readonly isPreflight: boolean;
+  /** A request has an endpoint, a match or a refusal from the start. */
+  readonly endpoint: Endpoint | undefined;
+  readonly match: Match | undefined;
+  refusal: Refusal | undefined;
+  readonly cors: CorsPolicy | undefined;
+
+  verified: Verified | undefined;
+  tier: Tier | undefined;
+  /** The `Authorization` value for the upstream. */
+  authorization: string | undefined;
+
+  constructor(
+    readonly head: RequestHead,
+    readonly site: Site,
+  ) {
+    const { headers, socket } = head;
+    const given = headers['x-request-id'];
+    this.id = typeof given === 'string' && SANE_ID.test(given) ? given : randomUUID();
+    this.method = head.method ?? 'GET';
+    this.isPreflight = this.method === 'OPTIONS' && !!headers.origin && !!headers['access-control-request-method'];
+
+    let target = head.url ?? '';
+    let host = headers.host ?? 'localhost';
+    const absolute = target[0] === '/' ? null : ABSOLUTE_FORM.exec(target);
+    if (absolute) {
+      // RFC 9112 §3.2.2: the target's host overrides the Host header.
+      const [, authority = '', rest = ''] = absolute;
+      host = authority;
+      target = rest[0] === '/' ? rest : `/${rest}`;
+    }
+    const mark = target.indexOf('?');
+    this.path = mark === -1 ? target : target.slice(0, mark);
+    this.query = mark === -1 ? '' : target.slice(mark);
+    this.caller = site.readCaller({ peer: socket.remoteAddress ?? '', encrypted: !!socket.encrypted, host, headers });
+    this.publicAddress = site.publicAddress ?? this.caller;
+
+    try {
+      checkFraming(head, host);
+      if (this.path[0] !== '/') throw malformed('The request target must be a path.');
+      const readings = readPath(this.path);
+      this.endpoint = site.endpoints.find(readings);
+      if (!this.endpoint) this.match = site.table.match(hostnameOf(this.caller.host), readings);
+    } catch (error) {
+      if (!(error instanceof Refusal)) throw error;
+      this.refusal = error;
+    }
+    this.cors = this.match ? this.match.route.cors : site.cors;
+  }
+}

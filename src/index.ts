@@ -1,0 +1,6 @@
+// Brings `request.identity` into Fastify's types.
+import './front/fastify.js';
+
+export { type Config, loadConfig } from './config/load.js';
+export { createGateway } from './gateway.js';
+export type { Identity } from './policy/identity.js';

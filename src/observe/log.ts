@@ -1,0 +1,62 @@
+import { pino } from 'pino';
+import type { Settings } from '../config/schema/index.js';
+
+type Fields = Record<string, unknown>;
+
+export interface Log {
+  info(fields: Fields, message: string): void;
+  warn(fields: Fields, message: string): void;
+  error(fields: Fields, message: string): void;
+  /** An error that every request could cause. Each `key` is told once a minute, with a count of the rest. */
+  seldom(key: string, fields: Fields, message: string): void;
+  flush(): void;
+}
+
+const QUIET_MS = 60_000;
+const BATCH_MS = 20;
+const BATCH_CHARACTERS = 32_768;
+
+/** Gathers lines, as a system call for each would cost a fifth of a request. */
+function batchedOutput() {
+  let pending = '';
+  const flush = (): void => {
+    if (pending) process.stdout.write(pending);
+    pending = '';
+  };
+  const write = (line: string): void => {
+    if (!pending) setTimeout(flush, BATCH_MS);
+    pending += line;
+    if (pending.length > BATCH_CHARACTERS) flush();
+  };
+  return { write, flush };
+}
+
+export function createLog({ level }: Settings['log']): Log {
+  const output = batchedOutput();
+  const logger = pino(
+    { level, base: null, timestamp: pino.stdTimeFunctions.isoTime, formatters: { level: (name) => ({ level: name }) } },
+    output,
+  );
+  const told = new Map<string, { at: number; since: number }>();
+  return {
+    info: (fields, message) => logger.info(fields, message),
+    warn: (fields, message) => logger.warn(fields, message),
+    error: (fields, message) => logger.error(fields, message),
+    seldom(key, fields, message) {
+      const last = told.get(key);
+      if (last && Date.now() - last.at < QUIET_MS) {
+        last.since++;
+        return;
+      }
+      told.set(key, { at: Date.now(), since: 0 });
+      logger.error({ ...fields, repeats: last?.since || undefined }, message);
+    },
+    flush: output.flush,
+  };
+}
+
+/** An error's code, or else its name. Its message may quote a URL or a command, and so a secret. */
+export function errorCode(error: unknown): string {
+  const { code, name } = (error ?? {}) as { code?: unknown; name?: unknown };
+  return String(code ?? name ?? 'unknown error');
+}

@@ -1,0 +1,51 @@
+// The headers that the upstream gets. Strip first, add last, so that no client header can remove one of ours.
+import type { Visit } from '../front/visit.js';
+import { headerKey, type Route } from '../routing/route.js';
+import { HOP_BY_HOP, namedByConnection, withoutHeaders } from './hop-by-hop.js';
+import { addIdentityHeaders, IDENTITY_HEADERS } from './identity-headers.js';
+
+/** Never copied from the client. */
+const OURS = new Set([
+  ...HOP_BY_HOP,
+  ...IDENTITY_HEADERS,
+  ...['for', 'proto', 'host', 'port', 'prefix'].map((part) => `x-forwarded-${part}`),
+  'authorization',
+  'content-length',
+  'expect',
+  'host',
+  'x-request-id',
+]);
+
+const speaksForProxy = (key: string): boolean =>
+  key === 'forwarded' || key === 'x-real-ip' || key.startsWith('x-forwarded-');
+
+function clientHeaders({ head, site, caller }: Visit): string[] {
+  const { rawHeaders } = head;
+  const hopByHop = namedByConnection(head.headers.connection);
+  const headers: string[] = [];
+  for (let index = 0; index < rawHeaders.length; index += 2) {
+    const name = rawHeaders[index] as string;
+    const key = headerKey(name);
+    if (OURS.has(key) || site.table.claimHeaders.has(key) || hopByHop?.includes(name.toLowerCase())) continue;
+    if (speaksForProxy(key) && (!caller.viaProxy || name.includes('_'))) continue;
+    headers.push(name, rawHeaders[index + 1] as string);
+  }
+  return headers;
+}
+
+/** Names and values, alternating. `host` is the target's own. */
+export function requestHeaders(visit: Visit, route: Route, host: string): string[] {
+  const { caller, publicAddress, verified, authorization } = visit;
+  const headers = clientHeaders(visit);
+  headers.push('Host', route.settings.preserveHost ? caller.host : host);
+  headers.push('X-Forwarded-For', caller.forwardedFor, 'X-Forwarded-Proto', publicAddress.proto);
+  headers.push('X-Forwarded-Host', publicAddress.host, 'X-Forwarded-Port', publicAddress.port);
+  const prefix = publicAddress.prefix + route.stripped;
+  if (prefix) headers.push('X-Forwarded-Prefix', prefix);
+  headers.push('X-Request-Id', visit.id);
+  if (authorization !== undefined) headers.push('Authorization', authorization);
+  if (verified) addIdentityHeaders(headers, verified.identity, route);
+
+  const { omit, set } = route.requestHeaders;
+  return omit.size === 0 ? headers : withoutHeaders(headers, (name) => omit.has(headerKey(name))).concat(set);
+}

@@ -1,0 +1,71 @@
+// The headers that the client gets.
+import type { FastifyReply } from 'fastify';
+import type { Visit } from '../front/visit.js';
+import { headerKey, type Route } from '../routing/route.js';
+import type { Target } from '../upstreams/upstream.js';
+import { HOP_BY_HOP, namedByConnection, withoutHeaders } from './hop-by-hop.js';
+import { rewriteCookiePath, rewriteLocation } from './locations.js';
+
+const NOT_COPIED = new Set([...HOP_BY_HOP, 'x-request-id']);
+
+export interface ResponseHead {
+  /** Names and values, alternating. */
+  headers: string[];
+  contentLength: string | undefined;
+}
+
+export interface Answering {
+  reply: FastifyReply;
+  visit: Visit;
+  route: Route;
+}
+
+function rewritten(key: string, value: string, { visit, route }: Answering, { origin, basePath }: Target): string {
+  if (!route.settings.rewriteLocations) return value;
+  const mapping = { origin, basePath, publicAddress: visit.publicAddress, stripped: route.stripped };
+  return key === 'location' ? rewriteLocation(value, mapping) : rewriteCookiePath(value, mapping);
+}
+
+function varyOnOrigin(vary: string | undefined): string {
+  if (!vary) return 'Origin';
+  return /(^|,)\s*(origin|\*)\s*(,|$)/i.test(vary) ? vary : `${vary}, Origin`;
+}
+
+/** What was set on the reply: the request id, CORS, and whatever a hook added. */
+function addOwnHeaders(headers: string[], { reply }: Answering): void {
+  const own = reply.getHeaders();
+  for (const name in own) {
+    const value = own[name];
+    // @fastify/cors adds `Vary: Origin` whether or not the route has CORS.
+    if (value === undefined || (name === 'vary' && value === 'Origin')) continue;
+    if (Array.isArray(value)) for (const item of value) headers.push(name, item);
+    else headers.push(name, String(value));
+  }
+}
+
+export function responseHead(raw: readonly Buffer[], answering: Answering, target: Target): ResponseHead {
+  const { cors, responseHeaders: edits } = answering.route;
+  let headers: string[] = [];
+  let contentLength: string | undefined;
+  let connection: string | undefined;
+  let vary: string | undefined;
+  for (let index = 0; index < raw.length; index += 2) {
+    const name = (raw[index] as Buffer).toString('latin1');
+    const value = (raw[index + 1] as Buffer).toString('latin1');
+    const key = name.toLowerCase();
+    if (key === 'content-length') contentLength = value;
+    else if (key === 'connection') connection = connection ? `${connection},${value}` : value;
+    else if (NOT_COPIED.has(key) || (cors && key.startsWith('access-control-'))) continue;
+    else if (cors && key === 'vary') vary = vary ? `${vary}, ${value}` : value;
+    else
+      headers.push(name, key === 'location' || key === 'set-cookie' ? rewritten(key, value, answering, target) : value);
+  }
+  const hopByHop = namedByConnection(connection);
+  if (hopByHop || edits.omit.size > 0) {
+    const unwanted = (name: string) => hopByHop?.includes(name.toLowerCase()) || edits.omit.has(headerKey(name));
+    headers = withoutHeaders(headers, unwanted).concat(edits.set);
+  }
+  if (cors) headers.push('Vary', varyOnOrigin(edits.omit.has('vary') ? undefined : vary));
+  addOwnHeaders(headers, answering);
+  return { headers, contentLength };
+}

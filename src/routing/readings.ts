@@ -1,0 +1,58 @@
+// The ways in which upstreams read one path. A request has to pass the policy of each.
+import { Refusal } from '../policy/refusal.js';
+
+/** A path's decoded segments. A trailing slash is a last, empty segment; the root is `['']`. */
+export type Segments = readonly string[];
+
+const UNUSUAL = /[^!-~]|[%;\\#]|\/[/.]/;
+const BROKEN_ESCAPE = /%(?![\da-f]{2})/i;
+// biome-ignore lint/suspicious/noControlCharactersInRegex: they are what is looked for
+const FORBIDDEN = /[\x00-\x1f\x7f\\]/;
+const DOT_SEGMENT = /\/\.\.?(?:[/;]|$)/;
+
+const refused = (why: string) => new Refusal('invalid_request', 'bad_path', `The path holds ${why}.`);
+
+/** Node hands over a request's bytes as Latin-1; escaped or not, they spell UTF-8. */
+export function decodePath(text: string): string {
+  if (!/[^!-$&-~]/.test(text)) return text;
+  const bytes = text.replace(/%([\da-f]{2})/gi, (_escape, hex: string) =>
+    String.fromCharCode(Number.parseInt(hex, 16)),
+  );
+  return Buffer.from(bytes, 'latin1').toString();
+}
+
+function check(path: string): void {
+  if (BROKEN_ESCAPE.test(path)) throw refused('a broken % escape');
+  // No client sends a fragment, and some upstreams would cut the path there.
+  if (path.includes('#')) throw refused('a #');
+  const decoded = decodePath(path);
+  if (FORBIDDEN.test(decoded)) throw refused('a backslash or a control character');
+  if (DOT_SEGMENT.test(decoded)) throw refused('a dot segment');
+}
+
+const splitSlashes = (path: string) => path.replace(/%2f/gi, '/');
+const dropParams = (path: string) => path.replace(/;[^/]*/g, '');
+/** As when a proxy decodes the path in front of a servlet container. */
+const dropEscapedParams = (path: string) => path.replace(/%3b[^/]*/gi, '');
+const mergeSlashes = (path: string) => path.replace(/\/{2,}/g, '/');
+
+/** Each step may or may not happen. Params are listed twice, as they may go before or after `%2F` is split. */
+const STEPS = [dropParams, dropEscapedParams, splitSlashes, dropParams, dropEscapedParams, mergeSlashes];
+
+/** Every reading of a path that starts with `/`, the one as sent first. Throws for a path that is refused. */
+export function readPath(path: string): Segments[] {
+  if (!UNUSUAL.test(path)) return [path.slice(1).split('/')];
+  check(path);
+  const spellings = new Set([path]);
+  for (const step of STEPS) for (const spelling of [...spellings]) spellings.add(step(spelling));
+  return Array.from(spellings, (spelling) => spelling.slice(1).split('/').map(decodePath));
+}
+
+/** The segments of a path from the config, which is decoded and has no trailing slash. */
+export function segmentsOf(path: string): Segments {
+  return path.split('/').slice(1);
+}
+
+export function encodePath(path: string): string {
+  return encodeURI(path);
+}

@@ -1,0 +1,67 @@
+import type { RouteSettings, Settings } from '../config/schema/index.js';
+import type { Policy } from '../policy/policy.js';
+import { type CorsPolicy, compileCors } from './cors-policy.js';
+import { encodePath, segmentsOf } from './readings.js';
+
+export interface HeaderEdits {
+  /** The keys (see `headerKey`) of the headers that are removed or replaced. */
+  readonly omit: ReadonlySet<string>;
+  /** Names and values, alternating. */
+  readonly set: readonly string[];
+}
+
+/** A route with its defaults applied and all worked out that does not depend on a request. */
+export interface Route {
+  readonly name: string;
+  readonly settings: RouteSettings;
+  readonly authServer: string | undefined;
+  readonly policy: Policy;
+  readonly cors: CorsPolicy | undefined;
+  readonly maxBodySize: number;
+  /** The part of the prefix that is stripped, encoded, and its number of segments. */
+  readonly stripped: string;
+  readonly strippedSegments: number;
+  readonly requestHeaders: HeaderEdits;
+  readonly responseHeaders: HeaderEdits;
+  readonly fromClaims: readonly (readonly [header: string, claimPath: string])[];
+}
+
+/** CGI and its heirs read `X_Auth_Subject` as `X-Auth-Subject`, so the two have one key. */
+export function headerKey(name: string): string {
+  const lower = name.toLowerCase();
+  return lower.includes('_') ? lower.replaceAll('_', '-') : lower;
+}
+
+function compileEdits({ set, remove }: RouteSettings['responseHeaders']): HeaderEdits {
+  return {
+    omit: new Set([...Object.keys(set), ...remove].map(headerKey)),
+    // Header values travel as Latin-1, one character per byte.
+    set: Object.entries(set).flatMap(([name, value]) => [name, Buffer.from(value).toString('latin1')]),
+  };
+}
+
+export function compileRoute(route: RouteSettings, settings: Settings): Route {
+  const servers = Object.keys(settings.authServers);
+  const cors = route.cors ?? settings.cors;
+  const stripped = route.stripPrefix === true ? route.prefix : route.stripPrefix || '';
+  return {
+    name: route.name ?? `${route.host ?? ''}${route.prefix || '/'}`,
+    settings: route,
+    authServer: route.authServer ?? (servers.length === 1 ? servers[0] : undefined),
+    policy: { access: route.access, require: route.require },
+    cors: cors ? compileCors(cors) : undefined,
+    maxBodySize: route.maxBodySize ?? settings.server.maxBodySize,
+    stripped: encodePath(stripped),
+    strippedSegments: segmentsOf(stripped).length,
+    requestHeaders: compileEdits(route.headers),
+    responseHeaders: compileEdits(route.responseHeaders),
+    fromClaims: Object.entries(route.headers.fromClaims),
+  };
+}
+
+/** The path that the upstream gets: `base`, then the bytes as sent less the stripped segments. */
+export function upstreamPath(route: Route, base: string, path: string): string {
+  let start = 0;
+  for (let left = route.strippedSegments; left > 0 && start !== -1; left--) start = path.indexOf('/', start + 1);
+  return (start === -1 ? base : base + path.slice(start)) || '/';
+}

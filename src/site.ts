@@ -1,0 +1,32 @@
+// Compiles a config into the value that requests are served from.
+import { createAuthServer } from './auth/auth-server.js';
+import type { Config } from './config/load.js';
+import { callerReader, parsePublicUrl } from './front/caller.js';
+import type { Site } from './front/site.js';
+import type { Log } from './observe/log.js';
+import { compileCors } from './routing/cors-policy.js';
+import { compileEndpoints } from './routing/endpoint-table.js';
+import { compileTable } from './routing/table.js';
+import type { Store } from './store/store.js';
+import { createUpstream } from './upstreams/upstream.js';
+
+export function buildSite(config: Config, store: Store, log: Log): Site {
+  const { settings } = config;
+  const upstreams = new Set(settings.routes.map((route) => route.upstream));
+  return {
+    config,
+    table: compileTable(settings),
+    endpoints: compileEndpoints(settings),
+    cors: settings.cors && compileCors(settings.cors),
+    publicAddress: settings.server.publicUrl ? parsePublicUrl(settings.server.publicUrl) : undefined,
+    readCaller: callerReader(settings.server),
+    authServers: new Map(
+      Object.entries(settings.authServers).map(([name, server]) => [name, createAuthServer(name, server, store, log)]),
+    ),
+    upstreams: new Map(Array.from(upstreams, (url) => [url, createUpstream(url)])),
+  };
+}
+
+export function closeSite({ authServers, upstreams }: Site): void {
+  for (const part of [...authServers.values(), ...upstreams.values()]) part.close();
+}

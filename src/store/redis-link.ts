@@ -1,0 +1,98 @@
+import { Redis } from 'ioredis';
+import type { Settings } from '../config/schema/index.js';
+import { errorCode, type Log } from '../observe/log.js';
+import { StoreUnavailable } from './store.js';
+
+const COMMAND_DEADLINE_MS = 200;
+const HEARTBEAT_MS = 250;
+const FIRST_ATTEMPT_MS = 500;
+
+/** Redis starts an error reply with its kind in capitals; the rest may quote the command. */
+function describe(error: unknown): string {
+  if (!(error instanceof Error)) return errorCode(error);
+  if (error instanceof StoreUnavailable) return error.message;
+  return error.name === 'ReplyError' ? (error.message.split(' ')[0] as string) : errorCode(error);
+}
+
+function withDeadline<T>(work: Promise<T>): Promise<T> {
+  return new Promise((resolve, reject) => {
+    // After a busy spell timers run before sockets are read; the immediate lets a waiting reply win.
+    const timer = setTimeout(() => setImmediate(reject, new StoreUnavailable('no answer')), COMMAND_DEADLINE_MS);
+    work.then(resolve, reject).finally(() => clearTimeout(timer));
+  });
+}
+
+/** A connection that knows whether Redis answers. While it does not, calls fail at once and only a heartbeat tries. */
+export class RedisLink {
+  private readonly client: Redis;
+  private state: 'new' | 'up' | 'down' | 'closed' = 'new';
+  private heartbeat: NodeJS.Timeout | undefined;
+  private settled = (): void => {};
+
+  constructor(
+    settings: Settings['redis'],
+    private readonly log: Log,
+  ) {
+    this.client = new Redis(settings.url, {
+      lazyConnect: true,
+      protocol: 2,
+      enableOfflineQueue: false,
+      autoResendUnfulfilledCommands: false,
+      maxRetriesPerRequest: 0,
+      connectTimeout: 2000,
+      socketTimeout: 2000,
+      disconnectTimeout: 0,
+      retryStrategy: (attempt) => Math.min(attempt * 50, 500),
+    });
+    this.client.on('error', (error) => this.lost(error)).on('ready', () => this.beat());
+  }
+
+  async open(): Promise<void> {
+    this.client.connect().catch((error) => this.lost(error));
+    this.heartbeat = setInterval(() => this.beat(), HEARTBEAT_MS).unref();
+    await new Promise<void>((resolve) => {
+      this.settled = resolve;
+      setTimeout(resolve, FIRST_ATTEMPT_MS).unref();
+    });
+    if (this.state === 'new') this.lost(new StoreUnavailable('no answer'));
+  }
+
+  close(): void {
+    this.state = 'closed';
+    clearInterval(this.heartbeat);
+    this.client.disconnect();
+  }
+
+  async run<T>(command: (client: Redis) => Promise<T>): Promise<T> {
+    if (this.state !== 'up') throw new StoreUnavailable('Redis is away');
+    try {
+      return await withDeadline(command(this.client));
+    } catch (error) {
+      const cause = describe(error);
+      if ((error as Error).name === 'ReplyError')
+        this.log.seldom(`redis ${cause}`, { cause }, 'Redis refused a command');
+      else this.lost(error);
+      throw new StoreUnavailable(cause);
+    }
+  }
+
+  private async beat(): Promise<void> {
+    if (this.state === 'new' && this.client.status !== 'ready') return;
+    try {
+      await withDeadline(this.client.ping());
+    } catch (error) {
+      return this.lost(error);
+    }
+    if (this.state === 'up' || this.state === 'closed') return;
+    this.state = 'up';
+    this.log.info({}, 'Redis is connected');
+    this.settled();
+  }
+
+  private lost(error: unknown): void {
+    if (this.state === 'down' || this.state === 'closed') return;
+    this.state = 'down';
+    this.log.warn({ cause: describe(error) }, 'Redis is away');
+    this.settled();
+  }
+}

@@ -1,0 +1,33 @@
+// Keeps what is stored useless to whoever reads the store.
+import { createCipheriv, createDecipheriv, hash, randomBytes } from 'node:crypto';
+
+const IV_BYTES = 12;
+const TAG_BYTES = 16;
+
+/** Names a secret without giving it away. */
+export function digest(text: string): string {
+  return hash('sha256', text, 'base64url');
+}
+
+// No token holds a line break, so this is never the digest that names one.
+const keyFor = (purpose: string, secret: string): Buffer => hash('sha256', `${purpose}\n${secret}`, 'buffer');
+
+/** AES-256-GCM. Only a caller that brings the same `secret`, for the same `purpose`, can open it. */
+export function seal(purpose: string, secret: string, text: string): string {
+  const iv = randomBytes(IV_BYTES);
+  const cipher = createCipheriv('aes-256-gcm', keyFor(purpose, secret), iv);
+  return Buffer.concat([iv, cipher.update(text), cipher.final(), cipher.getAuthTag()]).toString('base64url');
+}
+
+/** Undefined for anything that `seal` did not make with this purpose and secret. */
+export function unseal(purpose: string, secret: string, sealed: string | undefined): string | undefined {
+  const bytes = Buffer.from(sealed ?? '', 'base64url');
+  if (bytes.length < IV_BYTES + TAG_BYTES) return undefined;
+  const decipher = createDecipheriv('aes-256-gcm', keyFor(purpose, secret), bytes.subarray(0, IV_BYTES));
+  decipher.setAuthTag(bytes.subarray(-TAG_BYTES));
+  try {
+    return Buffer.concat([decipher.update(bytes.subarray(IV_BYTES, -TAG_BYTES)), decipher.final()]).toString();
+  } catch {
+    return undefined;
+  }
+}
