@@ -1,0 +1,36 @@
+import { readdirSync } from 'node:fs';
+import t from 'tap';
+import { startUpstream } from '../support/http.js';
+import { freePort, startProcess } from '../support/system.js';
+import { devPackagesIn } from './checkout.js';
+import { assertMainJob } from './main-job.js';
+import { replayDockerfile } from './replay.js';
+
+t.setTimeout(240_000);
+
+const image = await replayDockerfile();
+
+function exec(t, [command, ...args], adminPort) {
+  return startProcess(t, command, args, { cwd: image.cwd, env: { ...image.env, POSTERN_ADMIN_PORT: adminPort } });
+}
+
+t.test('the image holds the build and its runtime packages, and names a user other than root', async (t) => {
+  t.strictSame(readdirSync(image.path('/app')).sort(), ['LICENSE', 'dist', 'node_modules', 'package.json']);
+  t.strictSame(devPackagesIn(image.path('/app')), []);
+  t.match(image.user, /^[1-9]\d*:[1-9]\d*$/);
+});
+
+t.test('its command does the main job, and is healthy until SIGTERM ends it', async (t) => {
+  const port = await freePort();
+  const gateway = await assertMainJob(t, image.cwd, () => exec(t, image.command, port), { admin: { port } });
+  t.equal(await exec(t, image.healthCheck, port).exited, 0);
+  // A container's first process is deaf to any signal that it does not handle itself.
+  t.equal(await gateway.stop('SIGTERM'), 0);
+  t.equal(await exec(t, image.healthCheck, port).exited, 1);
+});
+
+t.test('the health check fails where /healthz answers with an error', async (t) => {
+  const admin = await startUpstream(t, (_, response) => response.writeHead(503).end());
+  t.equal(await exec(t, image.healthCheck, admin.port).exited, 1);
+  t.equal(admin.requests[0].url, '/healthz');
+});
