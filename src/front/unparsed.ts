@@ -16,6 +16,9 @@ export function parserRefusal(error: Error): Refusal | undefined {
   if (code === 'ERR_HTTP_REQUEST_TIMEOUT') {
     return new Refusal('invalid_request', 'slow_client', 'The headers came too slowly.', { status: 408 });
   }
+  if (code === 'HPE_INVALID_URL') {
+    return new Refusal('invalid_request', 'bad_path', 'The target holds a byte that must be percent-encoded.');
+  }
   if (!code.startsWith('HPE_') || code === 'HPE_INVALID_EOF_STATE') return undefined;
   return new Refusal('invalid_request', 'malformed_request', `The request is not valid HTTP/1.1 (${code}).`);
 }

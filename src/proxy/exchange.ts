@@ -83,7 +83,8 @@ export class Exchange implements Dispatcher.DispatchHandler, Answering {
     if (!this.connection) return true;
     const head = responseHead(raw, this, this.upstream.target);
     if (status < 200) {
-      writeInterim(this.response, status, statusText, head);
+      // nginx before 1.29 takes an interim answer for the final one.
+      if (!this.visit.caller.viaProxy) writeInterim(this.response, status, statusText, head);
       return true;
     }
     this.resume = resume;
