@@ -13,7 +13,6 @@ redis: # shares verified tokens between nodes; with no url, each node keeps its 
 
 cors: # the web apps that may call the routes and the token endpoint
   origins: ["${APP_ORIGIN:-http://127.0.0.1:8081}"]
-  exposeHeaders: [WWW-Authenticate]
 
 authServers:
   main:

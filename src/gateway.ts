@@ -1,7 +1,9 @@
 // Builds the parts from a config and joins them.
+
 import type { FastifyInstance } from 'fastify';
 import type { Config } from './config/load.js';
 import { tokenEndpoint } from './endpoints/token.js';
+import { preflights } from './front/cors.js';
 import { addHooks } from './front/hooks.js';
 import { createListener } from './front/listener.js';
 import { createAdmin } from './observe/admin.js';
@@ -25,7 +27,7 @@ export function buildGateway(config: Config): Gateway {
 
   const app = createListener(() => site, log);
   addHooks(app, log);
-  app.register(relay).register(tokenEndpoint);
+  app.register(preflights).register(relay).register(tokenEndpoint);
   const admin =
     settings.admin && createAdmin({ whyNotReady: () => (app.server.listening ? undefined : 'not listening') });
 

@@ -1,34 +1,49 @@
-// Tells @fastify/cors, request by request, what the route's CORS policy says.
-import type { FastifyCorsOptions } from '@fastify/cors';
+// @fastify/cors answers preflights. It merges its options anew for each request that it sees, at a twentieth of
+// a request's cost, so other answers get their three headers from `addCorsHeaders`.
+import cors, { type FastifyCorsOptions } from '@fastify/cors';
+import type { FastifyInstance, FastifyReply } from 'fastify';
 import { Refusal } from '../policy/refusal.js';
+import type { CorsPolicy } from '../routing/cors-policy.js';
+import { visitOf } from './fastify.js';
 import type { Visit } from './visit.js';
 
-const OFF: FastifyCorsOptions = { origin: false };
-/** A page needs these to make sense of a refusal. */
-const ALWAYS_EXPOSED = ['X-Request-Id', 'WWW-Authenticate', 'Retry-After'];
-
-export function isFromAllowedOrigin({ cors, head }: Visit): boolean {
+/** The value of `Access-Control-Allow-Origin`, where the request comes from an allowed origin. */
+export function allowedOrigin({ cors: policy, head }: Visit): string | undefined {
   const { origin } = head.headers;
-  return origin !== undefined && cors?.allows(origin) === true;
+  if (origin === undefined || !policy?.allows(origin)) return undefined;
+  return policy.settings.origins.includes('*') ? '*' : origin;
 }
 
-export function corsOptions(visit: Visit): FastifyCorsOptions {
-  if (!visit.cors || !isFromAllowedOrigin(visit)) return OFF;
-  const { origins, credentials, maxAge, allowHeaders, exposeHeaders } = visit.cors.settings;
+export function addCorsHeaders(reply: FastifyReply, visit: Visit): void {
+  if (!visit.cors) return;
+  reply.header('vary', 'Origin');
+  const origin = allowedOrigin(visit);
+  if (origin === undefined || visit.isPreflight) return;
+  reply.header('access-control-allow-origin', origin).header('access-control-expose-headers', visit.cors.exposed);
+  if (visit.cors.settings.credentials) reply.header('access-control-allow-credentials', 'true');
+}
+
+/** Only a route without CORS leaves a preflight to its upstream. */
+export function answersPreflight({ isPreflight, cors: policy, endpoint }: Visit): boolean {
+  return isPreflight && Boolean(policy ?? endpoint);
+}
+
+function preflightOptions(visit: Visit): FastifyCorsOptions {
+  const origin = allowedOrigin(visit);
+  if (origin === undefined) return { origin: false };
+  const { credentials, maxAge, allowHeaders } = (visit.cors as CorsPolicy).settings;
   return {
-    origin: origins.includes('*') ? '*' : true,
+    origin,
     credentials,
     maxAge: Math.floor(maxAge / 1000),
-    ...(allowHeaders && { allowedHeaders: allowHeaders }),
-    exposedHeaders: [...new Set([...exposeHeaders, ...ALWAYS_EXPOSED])],
     methods: visit.head.headers['access-control-request-method'],
-    // Any other OPTIONS is an ordinary request.
-    preflight: visit.isPreflight,
+    ...(allowHeaders && { allowedHeaders: allowHeaders }),
   };
 }
 
-/** For a preflight that @fastify/cors left unanswered. Only a route without CORS hands one to its upstream. */
-export function preflightRefusal({ cors, endpoint }: Visit): Refusal | undefined {
-  if (!cors && !endpoint) return undefined;
-  return new Refusal('access_denied', 'origin', 'This origin is not among the cors.origins of the gateway.');
+export async function preflights(app: FastifyInstance): Promise<void> {
+  await app.register(cors, { delegator: (request, done) => done(null, preflightOptions(visitOf(request))) });
+  app.options('/preflight', () => {
+    throw new Refusal('access_denied', 'origin', 'This origin is not among the cors.origins of the gateway.');
+  });
 }

@@ -1,10 +1,9 @@
 // A request's way, as Fastify hooks: receive, CORS, guard. The handler is the relay or an endpoint.
-import cors from '@fastify/cors';
 import type { FastifyError, FastifyInstance } from 'fastify';
 import type { Log } from '../observe/log.js';
 import { Refusal } from '../policy/refusal.js';
 import { logVisit } from './access-log.js';
-import { corsOptions, preflightRefusal } from './cors.js';
+import { addCorsHeaders } from './cors.js';
 import { visitOf } from './fastify.js';
 import { guard } from './guard.js';
 import { refuse } from './refuse.js';
@@ -16,16 +15,14 @@ export function addHooks(app: FastifyInstance, log: Log): void {
     const visit = visitOf(request);
     request.raw.url = request.originalUrl;
     reply.header('x-request-id', visit.id);
+    addCorsHeaders(reply, visit);
     if (visit.site.config.settings.log.access) reply.raw.on('close', () => logVisit(log, visit, reply.raw));
     done();
   });
 
-  app.register(cors, { delegator: (request, done) => done(null, corsOptions(visitOf(request))) });
-
   app.addHook('preHandler', async (request) => {
     const visit = visitOf(request);
-    const refusal = visit.refusal ?? (visit.isPreflight ? preflightRefusal(visit) : undefined);
-    if (refusal) throw refusal;
+    if (visit.refusal) throw visit.refusal;
     if (visit.match) request.identity = await guard(visit, visit.match);
   });
 

@@ -1,8 +1,10 @@
 // A Fastify instance that turns away nothing that nginx would pass.
+
 import { type IncomingMessage, METHODS, type ServerResponse } from 'node:http';
 import { type FastifyInstance, type FastifyServerOptions, fastify } from 'fastify';
 import type { Log } from '../observe/log.js';
 import { Refusal } from '../policy/refusal.js';
+import { answersPreflight } from './cors.js';
 import { attachVisit, visitOf } from './fastify.js';
 import type { Site } from './site.js';
 import { parserRefusal, refuseOnSocket } from './unparsed.js';
@@ -33,6 +35,7 @@ export function createListener(currentSite: () => Site, log: Log): FastifyInstan
     rewriteUrl(raw) {
       const visit = new Visit(raw, currentSite());
       attachVisit(raw, visit);
+      if (answersPreflight(visit)) return '/preflight';
       return visit.endpoint ? `/${visit.endpoint.kind}` : '/';
     },
     genReqId: (raw) => visitOf({ raw }).id,

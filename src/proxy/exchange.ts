@@ -83,7 +83,7 @@ export class Exchange implements Dispatcher.DispatchHandler, Answering {
     if (!this.connection) return true;
     const head = responseHead(raw, this, this.upstream.target);
     if (status < 200) {
-      // nginx before 1.29 takes an interim answer for the final one.
+      // nginx 1.22 takes an interim answer for the final one.
       if (!this.visit.caller.viaProxy) writeInterim(this.response, status, statusText, head);
       return true;
     }

@@ -36,7 +36,7 @@ function addOwnHeaders(headers: string[], { reply }: Answering): void {
   const own = reply.getHeaders();
   for (const name in own) {
     const value = own[name];
-    // @fastify/cors adds `Vary: Origin` whether or not the route has CORS.
+    // `Vary: Origin` is already merged into the upstream's Vary.
     if (value === undefined || (name === 'vary' && value === 'Origin')) continue;
     if (Array.isArray(value)) for (const item of value) headers.push(name, item);
     else headers.push(name, String(value));

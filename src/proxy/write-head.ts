@@ -15,7 +15,7 @@ export function headText(status: number, statusText: string, headers: readonly s
 
 /** RFC 9110 §15.2: a proxy forwards interim answers, but not to an HTTP/1.0 client. */
 export function writeInterim(response: ServerResponse, status: number, statusText: string, head: ResponseHead): void {
-  if (status === RENUMBERED_CONTINUE || response.req.httpVersion !== '1.1') return;
+  if (status < 102 || status === RENUMBERED_CONTINUE || response.req.httpVersion !== '1.1') return;
   response.socket?.write(headText(status, statusText, head.headers), 'latin1');
 }
 

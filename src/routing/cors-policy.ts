@@ -2,9 +2,13 @@ import type { CorsSettings } from '../config/schema/index.js';
 
 export interface CorsPolicy {
   readonly settings: CorsSettings;
+  /** The value of `Access-Control-Expose-Headers`. */
+  readonly exposed: string;
   allows(origin: string): boolean;
 }
 
+/** A page needs these to make sense of a refusal. */
+const ALWAYS_EXPOSED = ['X-Request-Id', 'WWW-Authenticate', 'Retry-After'];
 const SUBDOMAINS = /^[\w-]+(\.[\w-]+)*$/;
 
 export function compileCors(settings: CorsSettings): CorsPolicy {
@@ -12,6 +16,7 @@ export function compileCors(settings: CorsSettings): CorsPolicy {
   const wildcards = settings.origins.filter((origin) => origin.includes('//*.')).map((origin) => origin.split('*'));
   return {
     settings,
+    exposed: [...new Set([...settings.exposeHeaders, ...ALWAYS_EXPOSED])].join(', '),
     allows: (origin) =>
       exact.has('*') ||
       wildcards.some(
