@@ -1,6 +1,8 @@
 // Compiles a config into the value that requests are served from.
+
 import { createAuthServer } from './auth/auth-server.js';
 import type { Config } from './config/load.js';
+import { audiencesOf, authServerOf } from './config/schema/index.js';
 import { callerReader, parsePublicUrl } from './front/caller.js';
 import type { Site } from './front/site.js';
 import type { Log } from './observe/log.js';
@@ -12,6 +14,9 @@ import { createUpstream } from './upstreams/upstream.js';
 
 export function buildSite(config: Config, store: Store, log: Log): Site {
   const { settings } = config;
+  for (const { file, line, cause, mend } of config.warnings) log.warn({ file, line }, `${cause} ${mend}`);
+  const audiences = (name: string) =>
+    settings.routes.filter((route) => authServerOf(route, settings) === name).flatMap(audiencesOf);
   const upstreams = new Set(settings.routes.map((route) => route.upstream));
   return {
     config,
@@ -21,7 +26,10 @@ export function buildSite(config: Config, store: Store, log: Log): Site {
     publicAddress: settings.server.publicUrl ? parsePublicUrl(settings.server.publicUrl) : undefined,
     readCaller: callerReader(settings.server),
     authServers: new Map(
-      Object.entries(settings.authServers).map(([name, server]) => [name, createAuthServer(name, server, store, log)]),
+      Object.entries(settings.authServers).map(([name, server]) => [
+        name,
+        createAuthServer({ name, settings: server, audiences: audiences(name) }, store, log),
+      ]),
     ),
     upstreams: new Map(Array.from(upstreams, (url) => [url, createUpstream(url)])),
   };

@@ -6,6 +6,9 @@ import { type Backchannel, createBackchannel } from './backchannel.js';
 import { type Lookup, TokenCache } from './cache.js';
 import { createMetadata, type Metadata } from './metadata.js';
 import { introspectionVerifier } from './verifiers/introspection.js';
+import { jwtVerifier } from './verifiers/jwt.js';
+import { userInfoVerifier } from './verifiers/user-info.js';
+import type { Verifier, VerifierParts } from './verifiers/verifier.js';
 
 export interface AuthServer {
   readonly name: string;
@@ -17,15 +20,30 @@ export interface AuthServer {
   close(): void;
 }
 
-/** Changes with whatever could change a verdict, so that an entry in the store serves no other server. */
-function fingerprintOf(name: string, { issuer, client, introspection }: AuthServerSettings): string {
-  return digest(JSON.stringify([name, issuer, client?.id, { ...introspection, timeout: 0 }])).slice(0, 16);
+export interface AuthServerPlan {
+  name: string;
+  settings: AuthServerSettings;
+  audiences: readonly string[];
 }
 
-export function createAuthServer(name: string, settings: AuthServerSettings, store: Store, log: Log): AuthServer {
+/** Changes with whatever could change a verdict, so that an entry in the store serves no other server. */
+function fingerprintOf(
+  name: string,
+  { issuer, client, introspection, userInfo, envelope }: AuthServerSettings,
+): string {
+  const deciding = [name, issuer, client?.id, { ...introspection, timeout: 0 }, userInfo, envelope];
+  return digest(JSON.stringify(deciding)).slice(0, 16);
+}
+
+function verifierFor(parts: VerifierParts): Verifier {
+  if (parts.settings.jwt) return jwtVerifier(parts);
+  return parts.settings.userInfo ? userInfoVerifier(parts) : introspectionVerifier(parts);
+}
+
+export function createAuthServer({ name, settings, audiences }: AuthServerPlan, store: Store, log: Log): AuthServer {
   const backchannel = createBackchannel(name, settings, log);
   const metadata = createMetadata(settings.issuer, backchannel);
-  const parts = { settings, fingerprint: fingerprintOf(name, settings), backchannel, metadata, store };
-  const cache = new TokenCache(introspectionVerifier(parts), parts);
+  const parts = { settings, audiences, fingerprint: fingerprintOf(name, settings), backchannel, metadata, store };
+  const cache = new TokenCache(verifierFor(parts), parts);
   return { name, settings, backchannel, metadata, verify: (token) => cache.lookUp(token), close: backchannel.close };
 }

@@ -8,6 +8,7 @@ export const FORM = 'application/x-www-form-urlencoded';
 
 const MAX_ANSWER_BYTES = 256 * 1024;
 const MAX_CONCURRENT = 256;
+const TIMEOUT_MS = 3000;
 const CONNECT_TIMEOUT_MS = 2000;
 
 /** The way to one auth server. Whatever goes wrong on it is a 503, and a log line with the likely mend. */
@@ -15,6 +16,8 @@ export interface Backchannel {
   send(call: Omit<Call, 'maxBytes' | 'timeout'> & { timeout?: number }): Promise<Answer>;
   /** The refusal for a fault of the auth server. `advice` goes to the log, at most once a minute per reason. */
   unavailable(reason: string, advice: string): Refusal;
+  /** Tells of something that works, but should be mended. */
+  warn(reason: string, advice: string): void;
   close(): void;
 }
 
@@ -38,7 +41,8 @@ export function createBackchannel(name: string, settings: AuthServerSettings, lo
 
   return {
     unavailable,
-    async send({ timeout = settings.introspection.timeout, ...call }) {
+    warn: (reason, advice) => log.seldom(`auth ${name} ${reason}`, { authServer: name, reason }, advice, 'warn'),
+    async send({ timeout = settings.introspection?.timeout ?? TIMEOUT_MS, ...call }) {
       const deadline = Date.now() + timeout;
       if (!(await limit.enter(timeout))) {
         throw unavailable(

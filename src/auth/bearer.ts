@@ -6,11 +6,13 @@ const MAX_TOKEN_LENGTH = 32 * 1024;
 const TOKEN = /^[!-~]+$/;
 const BEARER = /^bearer(?:[ \t]+|$)/i;
 
+export const isWellFormed = (token: string): boolean => TOKEN.test(token);
+
 export function checkedToken(token: string): string {
   if (token.length > MAX_TOKEN_LENGTH) {
     throw new Refusal('too_large', 'token_too_large', 'The token is longer than 32 KiB.', { status: 431 });
   }
-  if (!TOKEN.test(token)) throw new Refusal('invalid_token', 'malformed_token', 'The token is empty or malformed.');
+  if (!isWellFormed(token)) throw new Refusal('invalid_token', 'malformed_token', 'The token is empty or malformed.');
   return token;
 }
 

@@ -18,13 +18,12 @@ export interface Verified {
 }
 
 /** Where an answer came from. */
-export type Tier = 'process' | 'redis' | 'verifier';
+export type Tier = 'process' | 'redis' | 'verifier' | 'stale';
 export interface Lookup {
   verified: Verified;
   tier: Tier;
 }
 
-const CLOCK_SKEW_MS = 5000;
 const MAX_REFUSED = 10_000;
 /** Entries weigh what their claims do as JSON, so that huge answers push out more than small ones. */
 const CHARACTERS_PER_ENTRY = 2048;
@@ -35,11 +34,13 @@ export class TokenCache {
   // Apart from the good tokens, and never in the store, so that a flood of random tokens displaces nothing.
   private readonly refused = new LRUCache<string, { refusal: Refusal; until: number }>({ max: MAX_REFUSED });
   private readonly once = singleFlight<Lookup>();
+  private readonly shares: boolean;
 
   constructor(
     private readonly verifier: Verifier,
     private readonly parts: VerifierParts,
   ) {
+    this.shares = parts.store.shared && verifier.remote;
     const { maxEntries } = parts.settings.cache;
     this.good = new LRUCache({ max: maxEntries, maxSize: Math.max(maxEntries * CHARACTERS_PER_ENTRY, MIN_CHARACTERS) });
   }
@@ -63,34 +64,60 @@ export class TokenCache {
   }
 
   private async fetch(token: string, key: string): Promise<Lookup> {
-    const { store, fingerprint, settings } = this.parts;
-    const shared = store.shared && this.verifier.remote && settings.cache.ttl > 0;
-    const storeKey = `token:${fingerprint}:${key}`;
+    const { ttl, staleIfError, negativeTtl } = this.parts.settings.cache;
     try {
-      const stored = shared && unseal(storeKey, token, await store.get(storeKey).catch(ignoreOutage));
-      if (stored) {
-        const { at, claims } = JSON.parse(stored) as { at: number; claims: Claims };
-        if (this.isFresh(at, Date.now())) return { verified: this.keep(key, claims, at, stored.length), tier: 'redis' };
-      }
-      const at = Date.now();
-      const claims = await this.verifier.verify(token);
-      const record = JSON.stringify({ at, claims });
-      const verified = this.keep(key, claims, at, record.length);
-      const ttl = Math.min(at + settings.cache.ttl, verified.expiresAt) - Date.now();
-      if (shared && ttl > 0) store.set(storeKey, seal(storeKey, token, record), ttl).catch(ignoreOutage);
-      return { verified, tier: 'verifier' };
+      const stored = await this.read(token, key);
+      if (stored && this.isFresh(stored.verifiedAt, Date.now())) return { verified: stored, tier: 'redis' };
+      return { verified: await this.ask(token, key), tier: 'verifier' };
     } catch (error) {
-      if (error instanceof Refusal && error.code === 'invalid_token') {
-        this.good.delete(key);
-        this.refused.set(key, { refusal: error, until: Date.now() + settings.cache.negativeTtl });
+      if (!(error instanceof Refusal)) throw error;
+      if (error.code === 'invalid_token') {
+        this.refused.set(key, { refusal: error, until: Date.now() + negativeTtl });
+        // A stale yes must not outlive a no.
+        if (this.good.delete(key) && this.shares) this.parts.store.delete(this.storeKey(key)).catch(ignoreOutage);
+        throw error;
       }
-      throw error;
+      const old = staleIfError > 0 ? this.good.get(key) : undefined;
+      if (!old || Date.now() >= Math.min(old.verifiedAt + ttl + staleIfError, old.expiresAt)) throw error;
+      return { verified: old, tier: 'stale' };
     }
   }
 
+  private storeKey(key: string): string {
+    return `token:${this.parts.fingerprint}:${key}`;
+  }
+
+  private async read(token: string, key: string): Promise<Verified | undefined> {
+    if (!this.shares) return undefined;
+    const storeKey = this.storeKey(key);
+    const record = unseal(storeKey, token, await this.parts.store.get(storeKey).catch(ignoreOutage));
+    if (!record) return undefined;
+    const { at, claims } = JSON.parse(record) as { at: number; claims: Claims };
+    return this.keep(key, claims, at, record.length);
+  }
+
+  private async ask(token: string, key: string): Promise<Verified> {
+    const { ttl, staleIfError } = this.parts.settings.cache;
+    const at = Date.now();
+    const claims = await this.verifier.verify(token);
+    const record = JSON.stringify({ at, claims });
+    const verified = this.keep(key, claims, at, record.length);
+    const life = Math.min(at + ttl + staleIfError, verified.expiresAt) - Date.now();
+    if (this.shares && life > 0) {
+      const storeKey = this.storeKey(key);
+      this.parts.store.set(storeKey, seal(storeKey, token, record), life).catch(ignoreOutage);
+    }
+    return verified;
+  }
+
   private keep(key: string, claims: Claims, verifiedAt: number, size: number): Verified {
-    checkClaims(claims, CLOCK_SKEW_MS);
-    const verified = { identity: identityOf(claims), verifiedAt, expiresAt: timeClaim(claims, 'exp') ?? Infinity };
+    const { clockSkew, claims: paths } = this.parts.settings;
+    checkClaims(claims, clockSkew);
+    const verified = {
+      identity: identityOf(claims, paths),
+      verifiedAt,
+      expiresAt: timeClaim(claims, 'exp') ?? Infinity,
+    };
     this.good.set(key, verified, { size });
     return verified;
   }

@@ -1,14 +1,21 @@
 // From an auth server's claims to an identity.
+import type { AuthServerSettings } from '../config/schema/index.js';
 import { type Claims, claimAt, claimText, type Identity, isClaims, type Json } from '../policy/identity.js';
 
-/** Where the servers that we know keep each part; the first that is there counts. */
-const DEFAULT_PATHS = {
-  subject: ['sub'],
-  username: ['username', 'user_name', 'preferred_username'],
-  client: ['client_id', 'azp', 'cid', 'appid'],
-  scopes: ['scope', 'scp'],
-  authorities: ['authorities', 'realm_access.roles', 'roles', 'permissions'],
-};
+/** Where the servers that we know keep each part. */
+const SUBJECT = ['sub'];
+const USERNAME = ['username', 'user_name', 'preferred_username', 'upn', 'ext.username'];
+const CLIENT = ['client_id', 'azp', 'cid', 'appid'];
+const SCOPES = ['scope', 'scp'];
+const AUTHORITIES = [
+  'authorities',
+  'realm_access.roles',
+  'roles',
+  'role',
+  'permissions',
+  'ext.authorities',
+  'ext.roles',
+];
 
 const NONE: readonly string[] = Object.freeze([]);
 
@@ -23,28 +30,35 @@ function firstText(claims: Claims, paths: readonly string[]): string | undefined
 /** Spring serializes an authority as `{"authority": name}`. */
 const itemText = (item: Json): string | undefined => claimText(isClaims(item) ? item.authority : item);
 
-function firstList(claims: Claims, paths: readonly string[], separator: string): readonly string[] {
+function joinedLists(claims: Claims, paths: readonly string[], separator: string): readonly string[] {
+  const items = new Set<string>();
   for (const path of paths) {
     const claim = claimAt(claims, path);
-    const items = Array.isArray(claim)
+    const listed = Array.isArray(claim)
       ? claim.map(itemText)
       : claimText(claim)
           ?.split(separator)
           .map((item) => item.trim());
-    // `slice` drops the spare room that `filter` leaves, which adds up over a full cache.
-    if (items) return Object.freeze(items.filter((item): item is string => Boolean(item)).slice());
+    for (const item of listed ?? NONE) if (item) items.add(item);
   }
-  return NONE;
+  return items.size === 0 ? NONE : Object.freeze([...items]);
 }
 
-export function identityOf(claims: Claims): Identity {
-  const username = firstText(claims, DEFAULT_PATHS.username);
+/** The first of the usual places that the claims have, so that one server's habit is never read into another's. */
+const usual = (claims: Claims, paths: string[]): string[] =>
+  paths.filter((path) => claimAt(claims, path) !== undefined).slice(0, 1);
+
+export function identityOf(claims: Claims, paths: AuthServerSettings['claims']): Identity {
+  const username = firstText(claims, paths.username ?? USERNAME);
+  const client = firstText(claims, paths.client ?? CLIENT);
+  // Keycloak lists roles per client too. Only those at the token's own client count: another's "admin" is not ours.
+  const clientRoles = client && claims.resource_access ? [`resource_access.${client}.roles`] : [];
   return Object.freeze({
-    subject: firstText(claims, DEFAULT_PATHS.subject) ?? username,
+    subject: firstText(claims, paths.subject ?? SUBJECT) ?? username,
     username,
-    client: firstText(claims, DEFAULT_PATHS.client),
-    scopes: firstList(claims, DEFAULT_PATHS.scopes, ' '),
-    authorities: firstList(claims, DEFAULT_PATHS.authorities, ','),
+    client,
+    scopes: joinedLists(claims, paths.scopes ?? usual(claims, SCOPES), ' '),
+    authorities: joinedLists(claims, paths.authorities ?? [...usual(claims, AUTHORITIES), ...clientRoles], ','),
     claims,
   });
 }

@@ -23,13 +23,20 @@ export function timeClaim(claims: Claims, name: 'exp' | 'nbf' | 'iat'): number |
   return Number(text) * 1000;
 }
 
+export function issuedAt(claims: Claims): number | undefined {
+  const time = timeClaim(claims, 'iat');
+  // Home-made servers write Java's milliseconds. Read as seconds, those would lie beyond the year 30000.
+  return time !== undefined && time > 1e15 ? time / 1000 : time;
+}
+
 /** Throws unless these are the claims of an access token that is valid now. */
 export function checkClaims(claims: Claims, clockSkew: number): void {
   // Legacy Spring marks a refresh token by `ati` alone.
   if (claims.ati !== undefined || KIND_CLAIMS.some((name) => namesOtherKind(claims[name]))) throw notAnAccessToken();
   const now = Date.now();
   if ((timeClaim(claims, 'exp') ?? Infinity) <= now) throw expiredToken();
-  if ((timeClaim(claims, 'nbf') ?? 0) > now + clockSkew) throw badToken('not_yet_valid', 'The token is not valid yet.');
+  if (Math.max(timeClaim(claims, 'nbf') ?? 0, issuedAt(claims) ?? 0) > now + clockSkew)
+    throw badToken('not_yet_valid', 'The token is not valid yet.');
 }
 
 /** Whether only the holder of a key may use the token (RFC 7800). */

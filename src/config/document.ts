@@ -13,8 +13,9 @@ import {
 } from 'yaml';
 import { ConfigError, type Fault, fileFault, type KeyPath, type Position } from './faults.js';
 
-/** Scalars stay as typed, so `0123` and a 64-bit number keep every digit. The schema gives them their types. */
-export type Tree = string | Tree[] | Block;
+/** Scalars stay as typed, so `0123` and a 64-bit number keep every digit. The schema gives them their types.
+ * Only `errors.body`, which is free JSON, has YAML's own. */
+export type Tree = string | number | boolean | null | Tree[] | Block;
 export interface Block {
   [key: string]: Tree;
 }
@@ -28,6 +29,7 @@ export interface Document {
 const MAX_VALUES = 500_000;
 const MAX_CHARACTERS = 20_000_000;
 const MAX_DEPTH = 64;
+const FREE_JSON = '/errors/body';
 
 const QUOTE = 'Put the value in quotes if it holds any of : { } [ ] , * & ! % @ or ${NAME}.';
 const SYNTAX: Record<string, [cause: string, mend: string]> = {
@@ -56,6 +58,10 @@ export function parseYaml(file: string, text: string): Document {
     const place = position(offset);
     if (faults.at(-1)?.line !== place.line) faults.push({ file, ...place, cause, mend });
   };
+  // What comes along when a file is copied from a web page.
+  const pasted = document.errors.length > 0 ? /^(?:[^#\n"']*\u00a0|```)/m.exec(text) : null;
+  if (pasted)
+    report(pasted.index, 'The line holds a no-break space or a Markdown fence.', 'Use plain spaces, and no fence.');
   for (const { code, message, pos } of [...document.errors, ...document.warnings]) {
     // The parser's message may go on to quote the file, which may hold a secret.
     const general = `This is not valid YAML: ${message.split(/: |"/)[0]?.trim()}.`;
@@ -76,7 +82,7 @@ export function parseYaml(file: string, text: string): Document {
 
   let values = 0;
   let characters = 0;
-  function convert(given: unknown, depth: number): Tree {
+  function convert(given: unknown, depth: number, path = ''): Tree {
     const node = resolve(given);
     if (isAlias(given) && !node) report(given.range?.[0], 'A value that starts with * names no anchor.', QUOTE);
     characters += textOf(node).length;
@@ -87,13 +93,13 @@ export function parseYaml(file: string, text: string): Document {
         'Use fewer aliases.',
       );
     }
-    if (isSeq(node)) return node.items.map((item) => convert(item, depth + 1));
-    if (!isMap(node)) return textOf(node);
+    if (isSeq(node)) return node.items.map((item) => convert(item, depth + 1, path));
+    if (!isMap(node)) return path === FREE_JSON ? ((isScalar(node) ? node.value : null) as Tree) : textOf(node);
     const own: Block = {};
     const merged: Tree[] = [];
     for (const { key, value } of node.items) {
       const name = convert(key, depth + 1);
-      const content = convert(value, depth + 1);
+      const content = convert(value, depth + 1, path === FREE_JSON || depth > 1 ? path : `${path}/${name}`);
       if (name === '<<' && [content].flat().every(isBlock)) merged.push(...[content].flat());
       else if (typeof name === 'string' && name !== '__proto__') own[name] = content;
       else report((isNode(key) ? key : node).range?.[0], 'This cannot be a key.', QUOTE);

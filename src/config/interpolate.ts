@@ -40,6 +40,7 @@ export function interpolate(root: Tree, folder: string, env: NodeJS.ProcessEnv):
 
   function walk(tree: Tree, path: KeyPath): Tree {
     if (typeof tree === 'string') return fill(tree, path);
+    if (typeof tree !== 'object' || tree === null) return tree;
     if (Array.isArray(tree)) return tree.map((item, index) => walk(item, [...path, index]));
     return Object.fromEntries(Object.entries(tree).map(([key, value]) => [key, walk(value, [...path, key])]));
   }

@@ -5,11 +5,13 @@ import { interpolate } from './interpolate.js';
 import type { Settings } from './schema/index.js';
 import { readTextFile, UnreadableFile } from './text-file.js';
 import { validate } from './validate.js';
+import { findWarnings } from './warnings.js';
 
 /** A checked routes.yaml. Pass it to `createGateway`; what it holds is not part of the public contract. */
 export interface Config {
   readonly file: string;
   readonly settings: Settings;
+  readonly warnings: readonly Fault[];
 }
 
 export function readConfigFile(file: string): string {
@@ -45,7 +47,7 @@ export function parseConfig(file: string, text: string, env: NodeJS.ProcessEnv =
       ...findings.map(place).filter(({ line, column }) => !told.has(`${line}:${column}`)),
     ]);
   }
-  return { file, settings };
+  return { file, settings, warnings: findWarnings(settings).map(place) };
 }
 
 /** Reads and checks a routes.yaml. Throws an error whose message lists every fault. */

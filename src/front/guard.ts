@@ -1,21 +1,16 @@
 import type { AuthServer } from '../auth/auth-server.js';
-import { bearerToken } from '../auth/bearer.js';
 import { badToken, isBound } from '../auth/token-checks.js';
 import type { Identity } from '../policy/identity.js';
 import { authorize, needsVerifying, refuseDenied } from '../policy/policy.js';
 import type { Match } from '../routing/table.js';
+import { passUnverified, takeToken } from './credentials.js';
 import type { Visit } from './visit.js';
 
 /** Decides whether a request may pass: it returns who is calling, or throws the refusal. */
 export async function guard(visit: Visit, { route, policies }: Match): Promise<Identity | null> {
   refuseDenied(policies);
-  if (visit.isPreflight) return null;
-  const relaysToken = route.settings.relay === 'token';
-  if (!policies.some(needsVerifying)) {
-    if (relaysToken) visit.authorization = visit.head.headers.authorization;
-    return null;
-  }
-  const token = bearerToken(visit.head.rawHeaders);
+  if (visit.isPreflight || !policies.some(needsVerifying)) return passUnverified(visit, route);
+  const token = takeToken(visit, route);
   if (token === undefined) {
     authorize(policies, null);
     return null;
@@ -26,6 +21,6 @@ export async function guard(visit: Visit, { route, policies }: Match): Promise<I
   if (isBound(verified.identity.claims))
     throw badToken('bound_token', 'The token is bound to a key, and is no bearer token.');
   authorize(policies, verified.identity);
-  if (relaysToken) visit.authorization = `Bearer ${token}`;
+  if (route.settings.relay === 'token') visit.authorization = `Bearer ${token}`;
   return verified.identity;
 }

@@ -1,12 +1,12 @@
 // A request's way, as Fastify hooks: receive, CORS, guard. The handler is the relay or an endpoint.
-import type { FastifyError, FastifyInstance } from 'fastify';
+import type { FastifyInstance } from 'fastify';
 import type { Log } from '../observe/log.js';
-import { Refusal } from '../policy/refusal.js';
 import { logVisit } from './access-log.js';
 import { addCorsHeaders } from './cors.js';
 import { visitOf } from './fastify.js';
 import { guard } from './guard.js';
 import { refuse } from './refuse.js';
+import { refusalOf } from './thrown.js';
 
 export function addHooks(app: FastifyInstance, log: Log): void {
   app.decorateRequest('identity', null);
@@ -26,12 +26,5 @@ export function addHooks(app: FastifyInstance, log: Log): void {
     if (visit.match) request.identity = await guard(visit, visit.match);
   });
 
-  app.setErrorHandler((error: FastifyError, request, reply) => {
-    if (error instanceof Refusal) return refuse(reply, error);
-    log.error(
-      { id: request.id, stack: error.stack?.split('\n').filter((line) => /^\s+at /.test(line)) },
-      `Unexpected ${error.name}`,
-    );
-    refuse(reply, new Refusal('server_error', 'internal', 'The gateway failed on this request.'));
-  });
+  app.setErrorHandler((error, request, reply) => refuse(reply, refusalOf(error, request.id, log)));
 }

@@ -39,7 +39,7 @@ export function createListener(currentSite: () => Site, log: Log): FastifyInstan
       return visit.endpoint ? `/${visit.endpoint.kind}` : '/';
     },
     genReqId: (raw) => visitOf({ raw }).id,
-    clientErrorHandler: (error, socket) => refuseOnSocket(socket, parserRefusal(error), log),
+    clientErrorHandler: (error, socket) => refuseOnSocket(socket, parserRefusal(error), currentSite(), log),
   } as FastifyServerOptions);
 
   // With no method known to have a body, Fastify leaves every body and Content-Type alone.
@@ -52,7 +52,12 @@ export function createListener(currentSite: () => Site, log: Log): FastifyInstan
   // With a listener here Node leaves `100 Continue` to us, so that a refused client never sends its body.
   server.on('checkContinue', serve).on('checkExpectation', serve);
   server.on('connect', (_request, socket) => {
-    refuseOnSocket(socket, new Refusal('invalid_request', 'malformed_request', 'CONNECT is not served.'), log);
+    refuseOnSocket(
+      socket,
+      new Refusal('invalid_request', 'malformed_request', 'CONNECT is not served.'),
+      currentSite(),
+      log,
+    );
   });
   return app;
 }

@@ -1,6 +1,8 @@
 // The one place where a refusal becomes a status, headers and a body.
+
 import type { IncomingMessage, OutgoingHttpHeaders } from 'node:http';
 import type { FastifyReply } from 'fastify';
+import { type ErrorContext, errorBody, messageOf } from '../policy/error-body.js';
 import type { Refusal } from '../policy/refusal.js';
 import { visitOf } from './fastify.js';
 
@@ -8,7 +10,7 @@ const LINGER_MS = 5000;
 /** RFC 6750 §3: what may stand in a challenge's quotes. */
 const QUOTABLE = /^[ !#-[\]-~]+$/;
 
-function challenge({ code, message, details }: Refusal): string {
+function challenge({ code, details }: Refusal, message: string): string {
   // RFC 6750 §3.1: a request that brought no token is told no error.
   const told =
     code === 'unauthorized' ? {} : { error: code, error_description: message, scope: details.scopes?.join(' ') };
@@ -16,12 +18,17 @@ function challenge({ code, message, details }: Refusal): string {
   return `Bearer ${parameters.map(([name, value]) => `${name}="${value}"`).join(', ')}`;
 }
 
-export function renderRefusal(refusal: Refusal): { headers: Record<string, string>; body: Buffer } {
-  const body = Buffer.from(JSON.stringify({ error: refusal.code, error_description: refusal.message }));
+export function renderRefusal(
+  refusal: Refusal,
+  context: ErrorContext,
+): { headers: Record<string, string>; body: Buffer } {
+  const body = Buffer.from(JSON.stringify(errorBody(refusal, context)));
   const headers = {
     'content-type': 'application/json; charset=utf-8',
     'cache-control': 'no-store',
-    ...((refusal.status === 401 || refusal.status === 403) && { 'www-authenticate': challenge(refusal) }),
+    ...((refusal.status === 401 || refusal.status === 403) && {
+      'www-authenticate': challenge(refusal, messageOf(refusal, context.errors)),
+    }),
     ...refusal.details.headers,
     'content-length': String(body.length),
   };
@@ -40,14 +47,19 @@ export function discardBody(request: IncomingMessage): void {
 }
 
 export function refuse(reply: FastifyReply, refusal: Refusal): void {
-  visitOf(reply.request).refusal = refusal;
+  const visit = visitOf(reply.request);
+  visit.refusal = refusal;
   reply.hijack();
   if (reply.raw.headersSent) {
     // Too late for a status. A cut connection at least tells the client that the answer is not whole.
     reply.raw.destroy();
     return;
   }
-  const { headers, body } = renderRefusal(refusal);
+  const { headers, body } = renderRefusal(refusal, {
+    errors: visit.site.config.settings.errors,
+    path: visit.path,
+    requestId: visit.id,
+  });
   reply.raw.writeHead(refusal.status, { ...(reply.getHeaders() as OutgoingHttpHeaders), ...headers }).end(body);
   discardBody(reply.request.raw);
 }

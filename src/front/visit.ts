@@ -92,7 +92,7 @@ export class Visit {
       if (this.path[0] !== '/') throw malformed('The request target must be a path.');
       const readings = readPath(this.path);
       this.endpoint = site.endpoints.find(readings);
-      if (!this.endpoint) this.match = site.table.match(hostnameOf(this.caller.host), readings);
+      if (!this.endpoint) this.match = site.table.match(this.method, hostnameOf(this.caller.host), readings);
     } catch (error) {
       if (!(error instanceof Refusal)) throw error;
       this.refusal = error;

@@ -8,7 +8,7 @@ export interface Log {
   warn(fields: Fields, message: string): void;
   error(fields: Fields, message: string): void;
   /** An error that every request could cause. Each `key` is told once a minute, with a count of the rest. */
-  seldom(key: string, fields: Fields, message: string): void;
+  seldom(key: string, fields: Fields, message: string, level?: 'warn' | 'error'): void;
   flush(): void;
 }
 
@@ -42,14 +42,14 @@ export function createLog({ level }: Settings['log']): Log {
     info: (fields, message) => logger.info(fields, message),
     warn: (fields, message) => logger.warn(fields, message),
     error: (fields, message) => logger.error(fields, message),
-    seldom(key, fields, message) {
+    seldom(key, fields, message, level = 'error') {
       const last = told.get(key);
       if (last && Date.now() - last.at < QUIET_MS) {
         last.since++;
         return;
       }
       told.set(key, { at: Date.now(), since: 0 });
-      logger.error({ ...fields, repeats: last?.since || undefined }, message);
+      logger[level]({ ...fields, repeats: last?.since || undefined }, message);
     },
     flush: output.flush,
   };

@@ -1,31 +1,56 @@
-import type { Requirements, RouteSettings } from '../config/schema/index.js';
+import { type Access, type RuleSettings, verifies } from '../config/schema/access.js';
+import type { RouteSettings } from '../config/schema/index.js';
 import type { Identity } from './identity.js';
 import { Refusal } from './refusal.js';
+import { compileRequirements, isMet, type Params, type Requirement, wantedWith } from './requirements.js';
 
+/** What a route, or one of its rules, asks of a request. */
 export interface Policy {
-  readonly access: RouteSettings['access'];
-  readonly require: Requirements | undefined;
+  readonly route: RouteSettings;
+  readonly rule: RuleSettings | undefined;
+  readonly access: Access;
+  readonly requirements: readonly Requirement[];
+  readonly params: Params | undefined;
+}
+
+export function compilePolicy(route: RouteSettings, rule?: RuleSettings): Policy {
+  const access = rule?.access ?? route.access;
+  const [inherited, own] = [route.require?.message, rule?.require?.message];
+  const requirements = verifies(access)
+    ? [...compileRequirements(route.require, inherited ?? own), ...compileRequirements(rule?.require, own ?? inherited)]
+    : [];
+  return { route, rule, access, requirements, params: undefined };
 }
 
 export function needsVerifying({ access }: Policy): boolean {
-  return access === 'protected' || access === 'optional';
+  return verifies(access);
 }
 
 /** Refuses what no token could open, before one is looked at. */
 export function refuseDenied(policies: readonly Policy[]): void {
-  if (policies.some(({ access }) => access === 'denied')) {
-    throw new Refusal('access_denied', 'denied', 'Access to this path is denied.');
+  for (const { access, route, rule } of policies) {
+    if (access !== 'denied') continue;
+    const ownWords = (rule ?? route).require?.message;
+    throw new Refusal('access_denied', 'denied', 'Access to this path is denied.', { ownWords });
   }
+}
+
+function unmet(requirement: Requirement, params: Params | undefined): Refusal {
+  const { key, needsAll, message: ownWords } = requirement;
+  // A client can ask for more scopes, so it is told which. Other values are not its business.
+  const scopes = key === 'scopes' || key === 'anyScope' ? wantedWith(requirement, params) : undefined;
+  const message = scopes
+    ? `The token needs ${needsAll ? 'the' : 'one of the'} scopes ${scopes.join(', ')}.`
+    : `The token does not meet the requirement ${key}.`;
+  return new Refusal('insufficient_scope', `require_${key.split('.')[0]}`, message, { scopes, ownWords });
 }
 
 /** Throws the refusal of the first policy that the identity, or the lack of one, does not satisfy. */
 export function authorize(policies: readonly Policy[], identity: Identity | null): void {
-  for (const { access, require } of policies) {
-    if (!identity) {
-      if (access === 'protected') throw new Refusal('unauthorized', 'no_token', 'This path needs a bearer token.');
-    } else if (require?.scopes?.some((scope) => !identity.scopes.includes(scope))) {
-      const message = `The token needs the scopes ${require.scopes.join(', ')}.`;
-      throw new Refusal('insufficient_scope', 'scopes', message, { scopes: require.scopes });
-    }
+  for (const { access, requirements, params } of policies) {
+    if (identity) {
+      for (const requirement of requirements)
+        if (!isMet(requirement, identity, params)) throw unmet(requirement, params);
+    } else if (access === 'protected') throw new Refusal('unauthorized', 'no_token', 'This path needs a bearer token.');
   }
 }

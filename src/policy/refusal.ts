@@ -1,19 +1,4 @@
-const STATUS = {
-  invalid_request: 400,
-  unauthorized: 401,
-  invalid_token: 401,
-  insufficient_scope: 403,
-  access_denied: 403,
-  not_found: 404,
-  too_large: 413,
-  server_error: 500,
-  bad_gateway: 502,
-  upstream_unavailable: 503,
-  auth_unavailable: 503,
-  gateway_timeout: 504,
-} as const;
-
-export type RefusalCode = keyof typeof STATUS;
+import { ERROR_STATUS, type ErrorCode } from '../config/schema/errors.js';
 
 export interface RefusalDetails {
   /** In place of the code's usual status. */
@@ -21,6 +6,8 @@ export interface RefusalDetails {
   headers?: Record<string, string>;
   /** The scopes that would have been enough, for `WWW-Authenticate`. */
   scopes?: readonly string[];
+  /** The message that a rule or a hook chose. It beats `errors.messages`. */
+  ownWords?: string;
   /** For the log alone: what a client has no business knowing. */
   detail?: string;
 }
@@ -30,7 +17,7 @@ export class Refusal extends Error {
   readonly status: number;
 
   constructor(
-    readonly code: RefusalCode,
+    readonly code: ErrorCode,
     readonly reason: string,
     message: string,
     readonly details: RefusalDetails = {},
@@ -40,6 +27,6 @@ export class Refusal extends Error {
     Error.stackTraceLimit = 0;
     super(message);
     Error.stackTraceLimit = stackTraceLimit;
-    this.status = details.status ?? STATUS[code];
+    this.status = details.status ?? ERROR_STATUS[code];
   }
 }

@@ -53,6 +53,9 @@ export function segmentsOf(path: string): Segments {
   return path.split('/').slice(1);
 }
 
-export function encodePath(path: string): string {
-  return encodeURI(path);
+/** The root keeps its one segment. */
+export function withoutTrailingSlash<T>(segments: readonly T[]): readonly T[] {
+  let length = segments.length;
+  while (length > 1 && segments[length - 1] === '') length--;
+  return length === segments.length ? segments : segments.slice(0, length);
 }

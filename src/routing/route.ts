@@ -1,7 +1,9 @@
-import type { RouteSettings, Settings } from '../config/schema/index.js';
-import type { Policy } from '../policy/policy.js';
+import type { RuleSettings } from '../config/schema/access.js';
+import { authServerOf, type RouteSettings, type Settings } from '../config/schema/index.js';
+import { compilePolicy, type Policy } from '../policy/policy.js';
 import { type CorsPolicy, compileCors } from './cors-policy.js';
-import { encodePath, segmentsOf } from './readings.js';
+import { compilePattern, type Matcher } from './pattern-match.js';
+import { segmentsOf } from './readings.js';
 
 export interface HeaderEdits {
   /** The keys (see `headerKey`) of the headers that are removed or replaced. */
@@ -16,6 +18,7 @@ export interface Route {
   readonly settings: RouteSettings;
   readonly authServer: string | undefined;
   readonly policy: Policy;
+  readonly rules: readonly { settings: RuleSettings; matches: Matcher; policy: Policy }[];
   readonly cors: CorsPolicy | undefined;
   readonly maxBodySize: number;
   /** The part of the prefix that is stripped, encoded, and its number of segments. */
@@ -41,17 +44,21 @@ function compileEdits({ set, remove }: RouteSettings['responseHeaders']): Header
 }
 
 export function compileRoute(route: RouteSettings, settings: Settings): Route {
-  const servers = Object.keys(settings.authServers);
   const cors = route.cors ?? settings.cors;
   const stripped = route.stripPrefix === true ? route.prefix : route.stripPrefix || '';
   return {
     name: route.name ?? `${route.host ?? ''}${route.prefix || '/'}`,
     settings: route,
-    authServer: route.authServer ?? (servers.length === 1 ? servers[0] : undefined),
-    policy: { access: route.access, require: route.require },
+    authServer: authServerOf(route, settings),
+    policy: compilePolicy(route),
+    rules: route.rules.map((rule) => ({
+      settings: rule,
+      matches: compilePattern(rule.path),
+      policy: compilePolicy(route, rule),
+    })),
     cors: cors ? compileCors(cors) : undefined,
     maxBodySize: route.maxBodySize ?? settings.server.maxBodySize,
-    stripped: encodePath(stripped),
+    stripped: encodeURI(stripped),
     strippedSegments: segmentsOf(stripped).length,
     requestHeaders: compileEdits(route.headers),
     responseHeaders: compileEdits(route.responseHeaders),

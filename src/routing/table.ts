@@ -1,7 +1,9 @@
 import { foldCase } from '../config/fold-case.js';
+import { ruleCovers } from '../config/schema/access.js';
 import type { Settings } from '../config/schema/index.js';
 import { needsVerifying, type Policy } from '../policy/policy.js';
 import { Refusal } from '../policy/refusal.js';
+import { type Reading, readingOf } from './pattern-match.js';
 import { PrefixTree } from './prefix-tree.js';
 import { type Segments, segmentsOf } from './readings.js';
 import { compileRoute, headerKey, type Route } from './route.js';
@@ -9,7 +11,7 @@ import { compileRoute, headerKey, type Route } from './route.js';
 export interface Match {
   /** The route of the path as sent. */
   readonly route: Route;
-  /** What the request has to pass: that route's policy first, then those of the path's other readings. */
+  /** What the request has to pass: the policy of the path as sent, then those of its other readings. */
   readonly policies: readonly Policy[];
 }
 
@@ -17,8 +19,28 @@ export interface RouteTable {
   readonly routes: readonly Route[];
   /** The keys of the headers that any route fills from claims. */
   readonly claimHeaders: ReadonlySet<string>;
-  /** `readings` are those of `readPath`. Throws where there is no route. */
-  match(host: string, readings: readonly Segments[]): Match;
+  /** `spellings` are those of `readPath`. Throws where there is no route. */
+  match(method: string, host: string, spellings: readonly Segments[]): Match;
+}
+
+const STRICT = [false];
+const BOTH = [false, true];
+const MAY_HAVE_CASE = /[^ -@[-~]/;
+const mayHaveCase = (text: string): boolean => MAY_HAVE_CASE.test(text);
+
+function policyFor(route: Route, method: string, reading: Reading): Policy {
+  for (const { settings, matches, policy } of route.rules) {
+    const params = ruleCovers(settings, method) ? matches(reading) : undefined;
+    if (params !== undefined) return params ? { ...policy, params } : policy;
+  }
+  return route.policy;
+}
+
+function isSame(one: Policy, other: Policy): boolean {
+  return (
+    one === other ||
+    (!!one.rule && one.rule === other.rule && JSON.stringify(one.params) === JSON.stringify(other.params))
+  );
 }
 
 export function compileTable(settings: Settings): RouteTable {
@@ -30,22 +52,31 @@ export function compileTable(settings: Settings): RouteTable {
     exact.add(segmentsOf(prefix), host, route);
     folded.add(segmentsOf(foldCase(prefix)), host, route);
   }
+  // Most paths have one reading, unless the file itself makes case or a trailing slash matter.
+  const written = settings.routes.flatMap(({ prefix, rules }) => [prefix, ...rules.map(({ path }) => path.source)]);
+  const writesCase = written.some((path) => /%/.test(path) || mayHaveCase(path.replace(/\{\w+\}/g, '')));
+  const writesSlash = written.some((path) => path.endsWith('/'));
 
-  function match(host: string, readings: readonly Segments[]): Match {
-    const route = exact.find(readings[0] as Segments, host);
+  function match(method: string, host: string, spellings: readonly Segments[]): Match {
+    const route = exact.find(spellings[0] as Segments, host);
     if (!route) throw new Refusal('not_found', 'no_route', 'No route serves this path.');
-    const policies = [route.policy];
-    for (const segments of readings) {
-      for (const other of [exact.find(segments, host), folded.find(segments, host, foldCase)]) {
-        if (!other || policies.includes(other.policy)) continue;
-        if (other.authServer !== route.authServer && needsVerifying(other.policy)) {
-          throw new Refusal(
-            'invalid_request',
-            'ambiguous_path',
-            'The path can be read as that of another auth server.',
-          );
+    const policies: Policy[] = [];
+    for (const segments of spellings) {
+      for (const ignoreCase of writesCase || segments.some(mayHaveCase) ? BOTH : STRICT) {
+        for (const ignoreSlash of writesSlash || segments.at(-1) === '' ? BOTH : STRICT) {
+          const reading = readingOf(segments, ignoreCase, ignoreSlash);
+          const other = (ignoreCase ? folded : exact).find(reading.compared, host);
+          const policy = other && policyFor(other, method, reading);
+          if (!policy || policies.some((known) => isSame(known, policy))) continue;
+          if (other.authServer !== route.authServer && needsVerifying(policy)) {
+            throw new Refusal(
+              'invalid_request',
+              'ambiguous_path',
+              'The path can be read as that of another auth server.',
+            );
+          }
+          policies.push(policy);
         }
-        policies.push(other.policy);
       }
     }
     return { route, policies };

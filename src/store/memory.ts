@@ -13,6 +13,7 @@ export function createMemoryStore(): Store {
     shared: false,
     open: async () => {},
     close: async () => entries.clear(),
+    delete: async (key) => void entries.delete(key),
     get: async (key) => entries.get(key),
     set: async (key, value, ttl) => void entries.set(key, value, { ttl: Math.max(Math.ceil(ttl), 1) }),
   };

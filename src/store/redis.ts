@@ -15,6 +15,7 @@ export function createRedisStore(settings: Settings['redis'], log: Log): Store {
     shared: true,
     open: () => link.open(),
     close: async () => link.close(),
+    delete: async (key) => void (await link.run((redis) => redis.del(prefix + key))),
     get: async (key) => (await link.run((redis) => redis.get(prefix + key))) ?? undefined,
     set: async (key, value, ttl) =>
       void (await link.run((redis) => redis.set(prefix + key, value, 'PX', wholeMs(ttl)))),

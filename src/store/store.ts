@@ -10,6 +10,7 @@ export interface Store {
   close(): Promise<void>;
   get(key: string): Promise<string | undefined>;
   set(key: string, value: string, ttl: number): Promise<void>;
+  delete(key: string): Promise<void>;
 }
 
 /** For `catch`, where the work can go on without the store. */

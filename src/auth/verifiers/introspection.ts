@@ -1,10 +1,36 @@
-// RFC 7662.
+// RFC 7662, and legacy Spring's /oauth/check_token.
 import { FORM } from '../backchannel.js';
-import { basicAuthorization } from '../client-auth.js';
-import { parseClaims } from '../exact-json.js';
+import { proveClient } from '../client-auth.js';
+import { type Opened, openAnswer } from '../envelope.js';
 import { inactiveToken } from '../token-checks.js';
+import { diagnose } from './diagnose.js';
 import { tokenTypeCheck } from './token-type.js';
 import type { Verifier, VerifierParts } from './verifier.js';
+
+/** Yes, no, or undefined for an answer that is not clearly either. */
+type Dialect = (answer: Opened) => boolean | undefined;
+
+const rfc7662: Dialect = ({ status, content }) => {
+  // oidc-provider's answer to a JWT.
+  if (status === 400 && content?.error === 'unsupported_token_type') return false;
+  if (status !== 200 || typeof content?.active !== 'boolean') return undefined;
+  return content.active && content.error ? undefined : content.active;
+};
+
+const spring: Dialect = ({ status, content }) => {
+  if (content?.error) return content.error === 'invalid_token' && status < 500 ? false : undefined;
+  if (status !== 200 || !content) return undefined;
+  // Before 2.1.1 a good answer has no `active`, but it always names its client.
+  if (content.active === undefined)
+    return typeof content.client_id === 'string' && content.client_id ? true : undefined;
+  if (content.active === true || content.active === 'true') return true;
+  return content.active === false || content.active === 'false' ? false : undefined;
+};
+
+function verdictOf(answer: Opened, dialect: Dialect): boolean | undefined {
+  if (answer.verdict === 'failed') return answer.status === 200 || answer.status === 400 ? false : undefined;
+  return answer.verdict === 'unavailable' ? undefined : dialect(answer);
+}
 
 export function introspectionVerifier({
   settings,
@@ -13,31 +39,39 @@ export function introspectionVerifier({
   metadata,
   store,
 }: VerifierParts): Verifier {
-  const { introspection, client } = settings;
-  const headers = { 'content-type': FORM, authorization: client && basicAuthorization(client) };
-  const checkTokenType = tokenTypeCheck(introspection.requireTokenType, store, `token-type:${fingerprint}`);
+  const { url: fixedUrl, method, dialect, requireTokenType = 'auto' } = settings.introspection ?? {};
+  const { authorization, form } = proveClient(settings.client, settings);
+  const checkTokenType = tokenTypeCheck(requireTokenType, store, `token-type:${fingerprint}`);
+
+  async function ask(token: string): Promise<Opened> {
+    const url = fixedUrl ?? (await metadata.need('introspection_endpoint', 'introspection.url'));
+    const body = String(
+      new URLSearchParams({ token, ...(dialect !== 'spring' && { token_type_hint: 'access_token' }), ...form }),
+    );
+    const call =
+      method === 'GET'
+        ? { url: `${url}${url.includes('?') ? '&' : '?'}${body}`, headers: { authorization } }
+        : { url, method: 'POST', headers: { authorization, 'content-type': FORM }, body };
+    return openAnswer(await backchannel.send({ ...call, repeatable: true }), settings);
+  }
+
   return {
     remote: true,
     async verify(token) {
-      const url = introspection.url ?? (await metadata.need('introspection_endpoint', 'introspection.url'));
-      const body = String(new URLSearchParams({ token, token_type_hint: 'access_token' }));
-      const { status, body: bytes } = await backchannel.send({ url, method: 'POST', headers, body, repeatable: true });
-      const claims = parseClaims(bytes.toString());
-      if (status === 401 || status === 403) {
+      const answer = await ask(token);
+      const active = verdictOf(answer, dialect === 'spring' ? spring : rfc7662);
+      if (active === false) throw inactiveToken();
+      if (active && answer.content) {
+        await checkTokenType(answer.content);
+        return answer.content;
+      }
+      if (verdictOf(answer, spring) !== undefined) {
         throw backchannel.unavailable(
-          'auth_client',
-          "The auth server refuses the gateway's client. Check its id and secret.",
+          'auth_dialect',
+          "The answer is legacy Spring's check_token. Set dialect: spring under introspection.",
         );
       }
-      if (status !== 200 || typeof claims?.active !== 'boolean') {
-        throw backchannel.unavailable(
-          'auth_nonsense',
-          `Introspection answered ${status} without \`active\`. Check its url.`,
-        );
-      }
-      if (!claims.active) throw inactiveToken();
-      await checkTokenType(claims);
-      return claims;
+      throw backchannel.unavailable(...diagnose(answer, 'introspection.url'));
     },
   };
 }

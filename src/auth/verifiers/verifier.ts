@@ -15,6 +15,8 @@ export interface VerifierParts {
   settings: AuthServerSettings;
   /** Stands for the auth server and its way of verifying in the store's keys. */
   fingerprint: string;
+  /** The audiences that this server's routes require. */
+  audiences: readonly string[];
   backchannel: Backchannel;
   metadata: Metadata;
   store: Store;

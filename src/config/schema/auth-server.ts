@@ -1,34 +1,21 @@
-import { across, block, choice, type Surroundings, value } from './parts.js';
-import {
-  anyText,
-  baseUrl,
-  certificateFile,
-  duration,
-  endpointUrl,
-  integer,
-  parseFlag,
-  publicPath,
-  text,
-  timeout,
-} from './values.js';
+import { across, block, choice, type Surroundings } from './parts.js';
+import { anyText, baseUrl, certificateFile, duration, endpointUrl, integer, publicPath, text } from './values.js';
+import { claimPaths, envelope, introspection, jwt, KEY_SOURCES, userInfo } from './verifiers.js';
+
+const VERIFIERS = ['introspection', 'jwt', 'userInfo'] as const;
 
 const client = block({
   id: text.describe('The client id.'),
   secret: anyText.prefault('').describe('The client secret, exactly as typed.'),
-  auth: choice('basic', 'basic-raw').optional().describe('How the credentials are sent. Default: basic.'),
-});
-
-const introspection = block({
-  url: endpointUrl.optional().describe("The introspection endpoint. Else the issuer's."),
-  timeout: timeout.prefault('3s').describe('How long to wait for the auth server.'),
-  requireTokenType: value('auto, true or false', 'auto', (text) => (text === 'auto' ? text : parseFlag(text)))
-    .prefault('auto')
-    .describe('Refuse an answer without token_type. auto: once this server has been seen to send it.'),
+  auth: choice('basic', 'basic-raw', 'post', 'none')
+    .optional()
+    .describe('How the credentials are sent. Default: basic, or basic-raw for legacy Spring.'),
 });
 
 const cache = block({
   ttl: duration.prefault('60s').describe('How long a good token is trusted without asking again.'),
   negativeTtl: duration.prefault('5s').describe('How long a bad token is refused without asking again.'),
+  staleIfError: duration.prefault('0s').describe('How much longer than ttl it is trusted while the server is down.'),
   maxEntries: integer(1, 10_000_000).prefault('100000').describe('How many tokens each process remembers.'),
 });
 
@@ -39,19 +26,29 @@ const token = block({
 
 export const authServer = (surroundings: Surroundings) =>
   block({
-    issuer: baseUrl.optional().describe('Its metadata fills each url that is left out.'),
+    issuer: baseUrl.optional().describe("Its metadata fills each url that is left out, and a JWT's iss must name it."),
     client: client.optional().describe("The gateway's own client at this server."),
-    introspection: introspection.prefault({}).describe('Verify tokens by asking the server (RFC 7662).'),
+    introspection: introspection.optional().describe('Verify tokens by asking the server. The default verifier.'),
+    jwt: jwt(surroundings).optional().describe('Verify tokens by their signature.'),
+    userInfo: userInfo.optional().describe('Verify tokens by asking the server whose they are.'),
+    envelope: envelope.optional().describe('For a server that wraps its answers, as in {code, msg, data}.'),
+    claims: claimPaths.prefault({}).describe('Where the parts of an identity are, if the defaults miss.'),
     cache: cache.prefault({}).describe('How long answers are kept.'),
     tls: block({ ca: certificateFile(surroundings).describe('The CA to trust, a PEM file.') })
       .optional()
       .describe('For a server with a private CA.'),
+    clockSkew: duration.prefault('5s').describe("How far the server's clock may be ahead. It never extends exp."),
     token: token.optional().describe('The token endpoint.'),
   }).superRefine(
     across((server, report) => {
+      const [verifier = 'introspection', second] = VERIFIERS.filter((name) => server[name]);
+      if (second) report([second], 'is a second verifier.', `Keep one of: ${VERIFIERS.join(', ')}.`);
       if (server.issuer) return;
       const mend = "Add it, or set the auth server's issuer.";
-      if (!server.introspection.url) report(['introspection', 'url'], 'is missing.', mend);
+      if (verifier === 'jwt') {
+        if (!KEY_SOURCES.some((source) => server.jwt?.[source]))
+          report(['jwt'], `needs one of: ${KEY_SOURCES.join(', ')}.`, mend);
+      } else if (!server[verifier]?.url) report([verifier, 'url'], 'is missing.', mend);
       if (server.token && !server.token.url) report(['token', 'url'], 'is missing.', mend);
     }),
   );

@@ -1,7 +1,9 @@
 // The one source of routes.yaml's keys, types and defaults.
+
 import type { z } from 'zod';
 import { authServer } from './auth-server.js';
 import { cors } from './cors.js';
+import { errors } from './errors.js';
 import { block, list, named, type Surroundings } from './parts.js';
 import { redis } from './redis.js';
 import { route } from './route.js';
@@ -15,6 +17,7 @@ export const settingsSchema = (surroundings: Surroundings) =>
     log: log.prefault({}).describe('The log, on standard output.'),
     redis: redis.prefault({}).describe('State that nodes share.'),
     cors: cors.optional().describe('Lets pages on other origins call the gateway.'),
+    errors: errors.prefault({}).describe('The house format and words for refusals.'),
     authServers: named(name, authServer(surroundings)).prefault({}).describe('The servers that issue tokens, by name.'),
     routes: list(route(surroundings)).describe('What is served, and to whom.'),
   });
@@ -24,4 +27,14 @@ export type AuthServerSettings = Settings['authServers'][string];
 export type ClientSettings = NonNullable<AuthServerSettings['client']>;
 export type CorsSettings = NonNullable<Settings['cors']>;
 export type RouteSettings = Settings['routes'][number];
-export type Requirements = NonNullable<RouteSettings['require']>;
+
+export function authServerOf(route: RouteSettings, { authServers }: Settings): string | undefined {
+  const names = Object.keys(authServers);
+  return route.authServer ?? (names.length === 1 ? names[0] : undefined);
+}
+
+export function audiencesOf({ require, rules }: RouteSettings): string[] {
+  return [require, ...rules.map((rule) => rule.require)].flatMap(
+    (wanted) => wanted?.audience ?? wanted?.resourceId ?? [],
+  );
+}

@@ -1,5 +1,6 @@
 import { domainToASCII } from 'node:url';
 import { z } from 'zod';
+import { access, checkAccess, checksTokens, requirements, rule } from './access.js';
 import { cors } from './cors.js';
 import { across, BadValue, block, choice, list, named, type Surroundings, value } from './parts.js';
 import {
@@ -12,7 +13,6 @@ import {
   parsePublicPath,
   publicPath,
   reference,
-  scope,
   size,
   text,
 } from './values.js';
@@ -43,10 +43,6 @@ const corsOff = value('a cors block, or false', 'false', (text) => {
   return parseFlag(text) as false | undefined;
 });
 
-const requirements = block({
-  scopes: list(scope).optional().describe('The token has all of these scopes.'),
-});
-
 export const route = (surroundings: Surroundings) =>
   block({
     prefix: publicPath.describe('The route serves this path and all beneath it. The longest prefix wins.'),
@@ -58,9 +54,13 @@ export const route = (surroundings: Surroundings) =>
     rewriteLocations: flag.prefault('true').describe('Rewrite Location and cookie paths to the public address.'),
     cors: z.union([corsOff, cors]).optional().describe('In place of the cors block at the top; false turns it off.'),
     maxBodySize: size.optional().describe('The largest request body, in place of server.maxBodySize.'),
-    access: choice('protected', 'optional', 'public', 'denied').prefault('protected').describe('Who may pass.'),
+    access: access.prefault('protected').describe('Who may pass.'),
     authServer: reference('authServers', surroundings).optional().describe('Needed only where there are several.'),
     require: requirements.optional().describe('What a token must have. All that is named must hold.'),
+    rules: list(rule).prefault([]).describe('Exceptions by path and method. The first match counts.'),
+    tokenFrom: list(choice('header', 'query'), { mayBeEmpty: false })
+      .prefault(['header'])
+      .describe('Where a token may come.'),
     relay: choice('token', 'none').prefault('token').describe('What the upstream gets as Authorization.'),
     headers: block({
       ...headerEdits,
@@ -74,11 +74,9 @@ export const route = (surroundings: Surroundings) =>
       if (typeof route.stripPrefix === 'string' && !`${route.prefix}/`.startsWith(`${route.stripPrefix}/`)) {
         report(['stripPrefix'], 'is not a leading part of the prefix.', 'Use true, or whole segments from its start.');
       }
-      if (route.access === 'public' && route.require) {
-        report(['require'], 'has no effect on a public route.', 'Remove it, or make the route protected or optional.');
-      }
+      checkAccess(route, report);
       const servers = namesUnder('authServers', surroundings);
-      if ((route.access === 'protected' || route.access === 'optional') && !route.authServer) {
+      if (checksTokens(route) && !route.authServer) {
         if (servers.length === 0) {
           report(
             [],

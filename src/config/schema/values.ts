@@ -123,20 +123,28 @@ export const reference = (section: string, surroundings: Surroundings) =>
     );
   });
 
-/** The content of the file at the given path, once `parse` has accepted it. */
-export const fileOf = (kind: string, parse: (content: string) => unknown, { folder }: Surroundings) =>
-  value(`the path of ${kind}`, 'tls/file.pem', (path) => {
-    if (/-----|\n/.test(path) || path === '') return undefined;
-    const file = resolve(folder, path);
-    try {
-      const content = readTextFile(file);
-      parse(content);
-      return content;
-    } catch (error) {
-      const reason = error instanceof UnreadableFile ? error.message : `does not hold ${kind}`;
-      throw new BadValue(`names ${file}, which ${reason}.`, "Correct the path; it starts at this file's folder.");
-    }
-  });
+/** The content of the file at `path`, once `parse` has accepted it. */
+export function readFileOf(
+  path: string,
+  kind: string,
+  parse: (content: string) => unknown,
+  { folder }: Surroundings,
+): string | undefined {
+  // A key that was pasted in place of its path must not be quoted back.
+  if (/-----|\n/.test(path) || path === '') return undefined;
+  const file = resolve(folder, path);
+  try {
+    const content = readTextFile(file);
+    parse(content);
+    return content;
+  } catch (error) {
+    const reason = error instanceof UnreadableFile ? error.message : `does not hold ${kind}`;
+    throw new BadValue(`names ${file}, which ${reason}.`, "Correct the path; it starts at this file's folder.");
+  }
+}
+
+export const fileOf = (kind: string, parse: (content: string) => unknown, surroundings: Surroundings) =>
+  value(`the path of ${kind}`, 'tls/file.pem', (path) => readFileOf(path, kind, parse, surroundings));
 export const certificateFile = (surroundings: Surroundings) =>
   fileOf('a PEM certificate', (content) => new X509Certificate(content), surroundings);
 export const privateKeyFile = (surroundings: Surroundings) =>

@@ -1,0 +1,74 @@
+// OpenID Connect user info, or legacy Spring's serialized principal.
+import { type Claims, claimAt, isClaims, type Json } from '../../policy/identity.js';
+import { type Opened, openAnswer } from '../envelope.js';
+import { identityOf } from '../identity.js';
+import { peekJwt } from '../jwt-parts.js';
+import { inactiveToken } from '../token-checks.js';
+import { diagnose } from './diagnose.js';
+import type { Verifier, VerifierParts } from './verifier.js';
+
+const SECRET_KEY = /passw|pwd|secret|credential|salt|token_?value|(access|refresh|id)_?token|session_?id|^token$/i;
+/** Any shorter, and a token could be part of a name by chance. */
+const TELLING_LENGTH = 16;
+
+function scrub(value: Json | undefined, token: string): Json | undefined {
+  if (typeof value === 'string') return token.length >= TELLING_LENGTH && value.includes(token) ? undefined : value;
+  if (Array.isArray(value)) return value.map((item) => scrub(item, token) ?? null);
+  if (!isClaims(value)) return value;
+  const kept = Object.entries(value).filter(([key]) => !SECRET_KEY.test(key));
+  return Object.fromEntries(kept.map(([key, item]) => [key, scrub(item, token)]));
+}
+
+/** Gives a principal the claims that check_token would have, and leaves out what echoes the sign-in. */
+function fromPrincipal({ details: _details, userAuthentication: _user, oauth2Request, ...rest }: Claims): Claims {
+  const [clientId, scope, resourceIds] = ['clientId', 'scope', 'resourceIds'].map((key) => claimAt(oauth2Request, key));
+  const name = claimAt(rest, 'principal.username') ?? rest.name ?? rest.principal;
+  const standard = {
+    user_name: rest.clientOnly === true ? undefined : name,
+    client_id: clientId,
+    scope,
+    aud: resourceIds,
+  };
+  return { ...rest, ...standard, oauth2Request: { clientId, scope, resourceIds } };
+}
+
+function saysNo({ status, verdict, content }: Opened): boolean {
+  if (verdict === 'unavailable') return false;
+  if (status === 401) return true;
+  // Spring Boot's page for a 404 or a 500 has an `error` key too.
+  if (status !== 200 && status !== 400 && status !== 403) return false;
+  return (
+    verdict === 'failed' ||
+    Boolean(content?.error) ||
+    content?.authenticated === false ||
+    content?.principal === 'anonymousUser'
+  );
+}
+
+export function userInfoVerifier({ settings, backchannel, metadata }: VerifierParts): Verifier {
+  return {
+    remote: true,
+    async verify(token) {
+      const url = settings.userInfo?.url ?? (await metadata.need('userinfo_endpoint', 'userInfo.url'));
+      const headers = { authorization: `Bearer ${token}` };
+      const answer = openAnswer(await backchannel.send({ url, headers, repeatable: true }), settings);
+      if (saysNo(answer)) throw inactiveToken();
+      const { status, verdict, content } = answer;
+      if (status !== 200 || verdict === 'unavailable' || !content)
+        throw backchannel.unavailable(...diagnose(answer, 'userInfo.url'));
+
+      const isPrincipal = content.authenticated === true && (content.principal ?? content.name) !== undefined;
+      const claims = scrub(isPrincipal ? fromPrincipal(content) : content, token) as Claims;
+      const { subject, client } = identityOf(claims, settings.claims);
+      if (!subject && !(isPrincipal && client)) {
+        throw backchannel.unavailable(
+          'auth_nonsense',
+          'The user info names nobody. Check userInfo.url, envelope and claims.subject.',
+        );
+      }
+      // User info has no expiry, but a JWT that the server has just accepted tells its own.
+      const { exp, iat, cnf } = peekJwt(token)?.payload ?? {};
+      return { exp, iat, cnf, ...claims };
+    },
+  };
+}

@@ -1,0 +1,88 @@
+import { createSecretKey, type KeyObject } from 'node:crypto';
+import { ALGORITHMS, algorithmsFor, looksLikeKey, parsePublicKey } from '../public-key.js';
+import { across, BadValue, block, choice, list, type Surroundings, value } from './parts.js';
+import { endpointUrl, parseFlag, readFileOf, text, timeout } from './values.js';
+
+export const introspection = block({
+  url: endpointUrl.optional().describe("The introspection endpoint. Else the issuer's."),
+  method: choice('POST', 'GET')
+    .prefault('POST')
+    .describe('GET puts the token in the URL; use it only where POST fails.'),
+  timeout: timeout.prefault('3s').describe('How long to wait for the auth server.'),
+  dialect: choice('rfc7662', 'spring').prefault('rfc7662').describe("spring: legacy Spring's /oauth/check_token."),
+  requireTokenType: value('auto, true or false', 'auto', (text) => (text === 'auto' ? text : parseFlag(text)))
+    .prefault('auto')
+    .describe('Refuse an answer without token_type. auto: once this server has been seen to send it.'),
+});
+
+const PUBLIC_KEY = 'a public key or certificate (PEM or ssh-rsa; RSA of 2048 bits or more)';
+
+const publicKey = (surroundings: Surroundings) =>
+  value(`${PUBLIC_KEY}, or its path`, 'key.pem', (text) => {
+    if (!looksLikeKey(text)) return readFileOf(text, PUBLIC_KEY, parsePublicKey, surroundings);
+    try {
+      return parsePublicKey(text) && text;
+    } catch {
+      return undefined;
+    }
+  });
+
+const sharedSecret = value('a secret that is not empty', '"${JWT_SECRET}"', (text) => {
+  if (looksLikeKey(text))
+    throw new BadValue('is a key, with which anyone could sign tokens.', 'Use publicKey instead.');
+  return text || undefined;
+});
+
+export function fixedKey({ publicKey, secret }: { publicKey?: string; secret?: string }): KeyObject | undefined {
+  if (publicKey) return parsePublicKey(publicKey);
+  return secret ? createSecretKey(Buffer.from(secret)) : undefined;
+}
+
+export const KEY_SOURCES = ['jwksUrl', 'tokenKeyUrl', 'publicKey', 'secret'] as const;
+
+export const jwt = (surroundings: Surroundings) =>
+  block({
+    jwksUrl: endpointUrl.optional().describe("The server's key set. With no key source named, the issuer's."),
+    tokenKeyUrl: endpointUrl.optional().describe("Legacy Spring's /oauth/token_key."),
+    publicKey: publicKey(surroundings).optional().describe('A public key or certificate: its path, or its text.'),
+    secret: sharedSecret.optional().describe('The shared secret of HS256, HS384 or HS512.'),
+    algorithms: list(choice(...ALGORITHMS), { mayBeEmpty: false })
+      .optional()
+      .describe('Narrows what the key allows.'),
+  }).superRefine(
+    across((jwt, report) => {
+      const [, second] = KEY_SOURCES.filter((source) => jwt[source]);
+      if (second) report([second], 'is a second key source.', `Keep one of: ${KEY_SOURCES.join(', ')}.`);
+      const key = fixedKey(jwt);
+      if (
+        key &&
+        !algorithmsFor(key).some((algorithm) => (jwt.algorithms ?? ALGORITHMS).some((name) => name === algorithm))
+      ) {
+        report(
+          ['algorithms'],
+          'names nothing that the key is for.',
+          `The key is for: ${algorithmsFor(key).join(', ')}.`,
+        );
+      }
+    }),
+  );
+
+export const userInfo = block({
+  url: endpointUrl.optional().describe("The user info endpoint. Else the issuer's."),
+});
+
+export const envelope = block({
+  data: text.prefault('data').describe('The path of the wrapped answer.'),
+  code: text.prefault('code').describe('The path of the result code.'),
+  ok: list(text, { mayBeEmpty: false }).prefault(['0']).describe('Codes that mean success.'),
+  unavailable: list(text).prefault([]).describe('Codes that mean a fault of the server. Any other means a bad token.'),
+});
+
+const paths = list(text, { mayBeEmpty: false }).optional();
+export const claimPaths = block({
+  subject: paths.describe('The claim that holds the subject. Of several, the first that is there.'),
+  username: paths.describe('The claim that holds the username.'),
+  client: paths.describe('The claim that holds the client id.'),
+  scopes: paths.describe('The claim that holds the scopes. Several are joined.'),
+  authorities: paths.describe('The claim that holds the authorities. Several are joined.'),
+});

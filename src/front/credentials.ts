@@ -1,0 +1,34 @@
+// The token that a request brings, from the places that its route reads.
+import { bearerToken, checkedToken, isWellFormed, twoTokens } from '../auth/bearer.js';
+import { takeQueryTokens } from '../auth/query-token.js';
+import type { Route } from '../routing/route.js';
+import type { Visit } from './visit.js';
+
+const NONE: readonly string[] = [];
+
+/** Removes the query's tokens from the URL that goes to the upstream. */
+function queryTokens(visit: Visit, route: Route): readonly string[] {
+  if (!visit.query || !route.settings.tokenFrom.includes('query')) return NONE;
+  const { tokens, rest } = takeQueryTokens(visit.query);
+  visit.query = rest;
+  return tokens;
+}
+
+export function takeToken(visit: Visit, route: Route): string | undefined {
+  let token = route.settings.tokenFrom.includes('header') ? bearerToken(visit.head.rawHeaders) : undefined;
+  for (const other of queryTokens(visit, route)) {
+    if (token !== undefined && token !== other) throw twoTokens();
+    token = checkedToken(other);
+  }
+  return token;
+}
+
+/** For a request that nothing verifies: its `Authorization` passes as it is, and only under `relay: token`. */
+export function passUnverified(visit: Visit, route: Route): null {
+  const [token] = queryTokens(visit, route);
+  if (route.settings.relay === 'token' && !visit.isPreflight) {
+    visit.authorization =
+      visit.head.headers.authorization ?? (token && isWellFormed(token) ? `Bearer ${token}` : undefined);
+  }
+  return null;
+}

@@ -1,0 +1,61 @@
+import { PLACEHOLDER } from '../config/pattern.js';
+import type { Requirements } from '../config/schema/access.js';
+import { claimAt, claimText, type Identity } from './identity.js';
+
+/** What a rule's pattern bound. */
+export type Params = Readonly<Record<string, string>>;
+
+/** One line of `require`. */
+export interface Requirement {
+  /** Its key in `require`. */
+  readonly key: string;
+  readonly wanted: readonly string[];
+  readonly needsAll: boolean;
+  /** What the identity has to show. Undefined passes. */
+  readonly held: (identity: Identity) => readonly (string | undefined)[] | undefined;
+  /** The author's words for a refusal. */
+  readonly message: string | undefined;
+}
+
+const valuesAt = (path: string) => (identity: Identity) => {
+  const claim = claimAt(identity.claims, path);
+  return Array.isArray(claim) ? claim.map(claimText) : [claimText(claim)];
+};
+const audiences = valuesAt('aud');
+const hasAudience = ({ claims: { aud } }: Identity) =>
+  aud !== undefined && aud !== null && !(Array.isArray(aud) && !aud.length);
+
+const KINDS = {
+  scopes: { needsAll: true, held: ({ scopes }) => scopes },
+  anyScope: { needsAll: false, held: ({ scopes }) => scopes },
+  authorities: { needsAll: true, held: ({ authorities }) => authorities },
+  anyAuthority: { needsAll: false, held: ({ authorities }) => authorities },
+  audience: { needsAll: true, held: audiences },
+  resourceId: { needsAll: true, held: (identity) => (hasAudience(identity) ? audiences(identity) : undefined) },
+  clients: { needsAll: false, held: ({ client }) => [client] },
+} satisfies Record<Exclude<keyof Requirements, 'claims' | 'message'>, Pick<Requirement, 'needsAll' | 'held'>>;
+
+export function compileRequirements(require: Requirements | undefined, message: string | undefined): Requirement[] {
+  const plain = Object.entries(KINDS).flatMap(([key, kind]) => {
+    const wanted = require?.[key as keyof typeof KINDS];
+    return wanted === undefined ? [] : [{ key, wanted: [wanted].flat(), ...kind, message }];
+  });
+  const claims = Object.entries(require?.claims ?? {}).map(([path, wanted]) => {
+    return { key: `claims.${path}`, wanted: [wanted], needsAll: true, held: valuesAt(path), message };
+  });
+  return [...plain, ...claims];
+}
+
+export function wantedWith({ wanted }: Requirement, params: Params | undefined): readonly string[] {
+  return params
+    ? wanted.map((text) => text.replace(PLACEHOLDER, (_whole, name: string) => params[name] as string))
+    : wanted;
+}
+
+export function isMet(requirement: Requirement, identity: Identity, params: Params | undefined): boolean {
+  const held = requirement.held(identity);
+  if (held === undefined) return true;
+  const wanted = wantedWith(requirement, params);
+  const isHeld = (value: string) => held.includes(value);
+  return requirement.needsAll ? wanted.every(isHeld) : wanted.some(isHeld);
+}
