@@ -59,7 +59,7 @@ t.test('what would leave a route more open than it looks is a fault', async (t) 
   t.match(route('require: { scope: [a] }'), /Did you mean "scopes"/);
   t.match(route('require: { scopes: "" }'), /must be one scope/);
   t.match(route('access: Public'), /Did you mean "public"/);
-  t.match(route('access: public\n    require: { scopes: a }'), /no effect on a public route/);
+  t.match(route('access: public\n    require: { scopes: a }'), /no effect where access is public/);
   t.match(route('access: public\n    access: denied'), /appears twice/);
   t.match(route('cors: { origins: "*", credentials: true }'), /any origin with credentials/);
   t.match(route('headers: { set: { Content-Length: 1 } }'), /frames the message/);

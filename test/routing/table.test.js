@@ -10,7 +10,7 @@ function tableOf(routes, authServers = { main: issuer }) {
   const table = compileTable(
     settingsOf({ authServers, routes: routes.map((route) => ({ upstream: 'http://u', ...route })) }),
   );
-  return (path, host = 'any') => table.match(host, readPath(path));
+  return (path, host = 'any') => table.match('GET', host, readPath(path));
 }
 
 t.test('the longest prefix wins, on whole segments', (t) => {
