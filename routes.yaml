@@ -24,6 +24,8 @@ authServers:
       requireTokenType: true # this server calls refresh tokens active too, but sends no token_type for them
     token:
       path: /oauth/token # offers the token endpoint on the gateway's origin
+    logout:
+      path: /logout # ends the bearer token on every node, and at the auth server
 
 routes: # the longest prefix wins; a route needs a valid token unless `access` says otherwise
   - prefix: /api/orders

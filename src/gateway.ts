@@ -2,16 +2,17 @@
 
 import type { FastifyInstance } from 'fastify';
 import type { Config } from './config/load.js';
-import { tokenEndpoint } from './endpoints/token.js';
+import { adminRevocations } from './endpoints/admin-revocations.js';
+import { signOutEndpoints } from './endpoints/sign-out.js';
+import { tokenEndpoints } from './endpoints/token.js';
+import { createAdmin } from './front/admin.js';
 import { preflights } from './front/cors.js';
 import { addHooks } from './front/hooks.js';
 import { createListener } from './front/listener.js';
-import { createAdmin } from './observe/admin.js';
 import { createLog, type Log } from './observe/log.js';
 import { relay } from './proxy/relay.js';
+import { createSharedState } from './shared-state.js';
 import { buildSite, closeSite } from './site.js';
-import { createMemoryStore } from './store/memory.js';
-import { createRedisStore } from './store/redis.js';
 
 export interface Gateway {
   readonly app: FastifyInstance;
@@ -22,22 +23,26 @@ export interface Gateway {
 export function buildGateway(config: Config): Gateway {
   const { settings } = config;
   const log = createLog(settings.log);
-  const store = settings.redis.url ? createRedisStore(settings.redis, log) : createMemoryStore();
-  const site = buildSite(config, store, log);
+  const shared = createSharedState(settings, log);
+  const site = buildSite(config, shared);
 
   const app = createListener(() => site, log);
   addHooks(app, log);
-  app.register(preflights).register(relay).register(tokenEndpoint);
-  const admin =
-    settings.admin && createAdmin({ whyNotReady: () => (app.server.listening ? undefined : 'not listening') });
+  app.register(preflights).register(relay).register(tokenEndpoints).register(signOutEndpoints);
+  const whyNotReady = () => {
+    if (!app.server.listening) return 'not listening';
+    return shared.store.journal.read ? undefined : 'the revocations in Redis have not been read';
+  };
+  const admin = settings.admin && createAdmin(whyNotReady, log);
+  admin?.register(adminRevocations, { currentSite: () => site });
 
   app.addHook('onReady', async () => {
-    await store.open();
+    await shared.store.open();
     if (settings.admin) await admin?.listen({ host: settings.admin.host, port: settings.admin.port });
   });
   app.addHook('onClose', async () => {
     closeSite(site);
-    await Promise.all([admin?.close(), store.close()]);
+    await Promise.all([admin?.close(), shared.close()]);
     log.flush();
   });
   return { app, admin, log };

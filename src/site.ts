@@ -1,18 +1,17 @@
 // Compiles a config into the value that requests are served from.
 
-import { createAuthServer } from './auth/auth-server.js';
+import { AuthServer, type SharedState } from './auth/auth-server.js';
 import type { Config } from './config/load.js';
 import { audiencesOf, authServerOf } from './config/schema/index.js';
 import { callerReader, parsePublicUrl } from './front/caller.js';
 import type { Site } from './front/site.js';
-import type { Log } from './observe/log.js';
 import { compileCors } from './routing/cors-policy.js';
 import { compileEndpoints } from './routing/endpoint-table.js';
 import { compileTable } from './routing/table.js';
-import type { Store } from './store/store.js';
 import { createUpstream } from './upstreams/upstream.js';
 
-export function buildSite(config: Config, store: Store, log: Log): Site {
+export function buildSite(config: Config, shared: SharedState): Site {
+  const { log } = shared;
   const { settings } = config;
   for (const { file, line, cause, mend } of config.warnings) log.warn({ file, line }, `${cause} ${mend}`);
   const audiences = (name: string) =>
@@ -28,7 +27,7 @@ export function buildSite(config: Config, store: Store, log: Log): Site {
     authServers: new Map(
       Object.entries(settings.authServers).map(([name, server]) => [
         name,
-        createAuthServer({ name, settings: server, audiences: audiences(name) }, store, log),
+        new AuthServer({ name, settings: server, audiences: audiences(name) }, shared),
       ]),
     ),
     upstreams: new Map(Array.from(upstreams, (url) => [url, createUpstream(url)])),

@@ -66,6 +66,13 @@ async function openSignedIn(t) {
   return page;
 }
 
+t.test('after signing out, the next call with the same token is refused', async (t) => {
+  const page = await openSignedIn(t);
+  await choose(page, 'List my orders', '200 OK');
+  t.match((await choose(page, 'Sign out', '401 Unauthorized')).text, 'The token was signed out.');
+  t.ok(await page.getByText('Not signed in').isVisible());
+});
+
 t.test('one signs in, calls the API and sees the identity that the service got', async (t) => {
   t.match(demo.stdout, `Open ${demo.urls.page} `);
   const page = await openSignedIn(t);

@@ -45,3 +45,17 @@ export function ratioTable(result, comparisons) {
     }),
   );
 }
+
+/** Single figures. One with `under` has a target. */
+export function targetTable(figures) {
+  const amount = (value, unit) =>
+    `${number(value, Number.isInteger(value) || value >= 1000 ? 0 : 1)} ${unit ?? ''}`.trim();
+  return table(
+    ['Figure', 'Measured', 'Target'],
+    figures.map(({ figure, value, unit, under }) => [
+      figure,
+      amount(value, unit),
+      under ? `under ${amount(under, unit)}: ${verdict(value < under)}` : 'none',
+    ]),
+  );
+}

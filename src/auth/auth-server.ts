@@ -1,23 +1,26 @@
 import type { AuthServerSettings } from '../config/schema/index.js';
 import type { Log } from '../observe/log.js';
 import { digest } from '../store/seal.js';
-import type { Store } from '../store/store.js';
+import { type Records, type Store, StoreUnavailable } from '../store/store.js';
 import { type Backchannel, createBackchannel } from './backchannel.js';
-import { type Lookup, TokenCache } from './cache.js';
+import { type Lookup, TokenCache, type Verified } from './cache.js';
+import { Grants } from './grants.js';
 import { createMetadata, type Metadata } from './metadata.js';
+import { type Revocations, revokedToken } from './revocations.js';
+import { issuedAt } from './token-checks.js';
 import { introspectionVerifier } from './verifiers/introspection.js';
 import { jwtVerifier } from './verifiers/jwt.js';
 import { userInfoVerifier } from './verifiers/user-info.js';
 import type { Verifier, VerifierParts } from './verifiers/verifier.js';
 
-export interface AuthServer {
-  readonly name: string;
-  readonly settings: AuthServerSettings;
-  readonly backchannel: Backchannel;
-  readonly metadata: Metadata;
-  /** Throws a refusal unless the token is a live access token of this server. */
-  verify(token: string): Lookup | Promise<Lookup>;
-  close(): void;
+/** What all auth servers share, and what outlasts a reload. */
+export interface SharedState {
+  store: Store;
+  /** The store's records, which under `onOutage: continue` go on in the process while it is away. */
+  records: Records;
+  revocations: Revocations;
+  onOutage: 'continue' | 'refuse';
+  log: Log;
 }
 
 export interface AuthServerPlan {
@@ -40,10 +43,69 @@ function verifierFor(parts: VerifierParts): Verifier {
   return parts.settings.userInfo ? userInfoVerifier(parts) : introspectionVerifier(parts);
 }
 
-export function createAuthServer({ name, settings, audiences }: AuthServerPlan, store: Store, log: Log): AuthServer {
-  const backchannel = createBackchannel(name, settings, log);
-  const metadata = createMetadata(settings.issuer, backchannel);
-  const parts = { settings, audiences, fingerprint: fingerprintOf(name, settings), backchannel, metadata, store };
-  const cache = new TokenCache(verifierFor(parts), parts);
-  return { name, settings, backchannel, metadata, verify: (token) => cache.lookUp(token), close: backchannel.close };
+export class AuthServer {
+  readonly name: string;
+  readonly settings: AuthServerSettings;
+  readonly backchannel: Backchannel;
+  readonly metadata: Metadata;
+  readonly grants: Grants;
+  private readonly cache: TokenCache;
+
+  constructor(
+    { name, settings, audiences }: AuthServerPlan,
+    readonly shared: SharedState,
+  ) {
+    const { store, records, revocations, log } = shared;
+    this.name = name;
+    this.settings = settings;
+    this.backchannel = createBackchannel(name, settings, log);
+    this.metadata = createMetadata(settings.issuer, this.backchannel);
+    this.grants = new Grants(name, settings.maxTokenLifetime, records, revocations);
+    const { backchannel, metadata } = this;
+    const parts = { settings, audiences, fingerprint: fingerprintOf(name, settings), backchannel, metadata, store };
+    this.cache = new TokenCache(verifierFor(parts), parts, (id) => this.refuseRevoked(id));
+  }
+
+  /** Throws a refusal unless the token is a live access token of this server. A cached one costs no promise. */
+  verify(token: string): Lookup | Promise<Lookup> {
+    this.needStore();
+    const found = this.cache.lookUp(token);
+    // Revocations come last, so that one made while the auth server was being asked still counts.
+    return found instanceof Promise ? found.then((lookup) => this.admit(lookup)) : this.admit(found);
+  }
+
+  needStore(): void {
+    if (this.shared.onOutage === 'refuse' && !this.shared.store.journal.current) throw new StoreUnavailable();
+  }
+
+  /** Whether this node knows of a revocation that may end the token. */
+  mayBeRevoked({ id, identity, outlives }: Verified): boolean {
+    const { revocations } = this.shared;
+    return revocations.reasonFor(id) !== undefined || revocations.cutOff(this.name, identity) > outlives;
+  }
+
+  close(): void {
+    this.backchannel.close();
+  }
+
+  private refuseRevoked(id: string): void {
+    const reason = this.shared.revocations.reasonFor(id);
+    if (reason) throw revokedToken(reason);
+  }
+
+  private admit(lookup: Lookup): Lookup | Promise<Lookup> {
+    if (!this.mayBeRevoked(lookup.verified)) return lookup;
+    this.refuseRevoked(lookup.verified.id);
+    return this.admitIfNewer(lookup);
+  }
+
+  /** Its subject or client was revoked. A token of unknown age counts as old. */
+  private async admitIfNewer(lookup: Lookup): Promise<Lookup> {
+    const { verified } = lookup;
+    const cutOff = this.shared.revocations.cutOff(this.name, verified.identity);
+    const since = (await this.grants.find(verified.id))?.grant.signedInAt ?? issuedAt(verified.identity.claims) ?? 0;
+    if (since <= cutOff) throw revokedToken('revoked');
+    verified.outlives = cutOff;
+    return this.admit(lookup);
+  }
 }

@@ -1,4 +1,5 @@
 // Process, then store, then verifier. It holds identities, never decisions.
+
 import { LRUCache } from 'lru-cache';
 import type { Claims, Identity } from '../policy/identity.js';
 import { Refusal } from '../policy/refusal.js';
@@ -7,14 +8,19 @@ import { ignoreOutage } from '../store/store.js';
 import { identityOf } from './identity.js';
 import { singleFlight } from './single-flight.js';
 import { checkClaims, expiredToken, timeClaim } from './token-checks.js';
+import { tokenId } from './token-id.js';
 import type { Verifier, VerifierParts } from './verifiers/verifier.js';
 
 export interface Verified {
+  /** What a revocation would name it by. */
+  readonly id: string;
   readonly identity: Identity;
   /** When the verifier vouched for it, on whichever node. */
   readonly verifiedAt: number;
   /** Infinity for a token that names no expiry. */
   readonly expiresAt: number;
+  /** The latest revocation of its subject or client that it is known to be newer than. */
+  outlives: number;
 }
 
 /** Where an answer came from. */
@@ -24,6 +30,13 @@ export interface Lookup {
   tier: Tier;
 }
 
+interface Named {
+  token: string;
+  key: string;
+  id: string;
+}
+
+const OUTAGE_TRUST_MS = 1000;
 const MAX_REFUSED = 10_000;
 /** Entries weigh what their claims do as JSON, so that huge answers push out more than small ones. */
 const CHARACTERS_PER_ENTRY = 2048;
@@ -39,6 +52,8 @@ export class TokenCache {
   constructor(
     private readonly verifier: Verifier,
     private readonly parts: VerifierParts,
+    /** Throws for a revoked token, which then costs the auth server no call, and is told why. */
+    private readonly refuseRevoked: (id: string) => void,
   ) {
     this.shares = parts.store.shared && verifier.remote;
     const { maxEntries } = parts.settings.cache;
@@ -54,21 +69,29 @@ export class TokenCache {
       if (verified.expiresAt <= now) throw expiredToken();
       if (this.isFresh(verified.verifiedAt, now)) return { verified, tier: 'process' };
     }
+    const id = verified?.id ?? tokenId(token);
+    this.refuseRevoked(id);
     const known = this.refused.get(key);
     if (known && known.until > now) throw known.refusal;
-    return this.once(key, () => this.fetch(token, key));
+    return this.once(key, () => this.fetch({ token, key, id: id === key ? key : id }));
   }
 
   private isFresh(verifiedAt: number, now: number): boolean {
-    return now - verifiedAt < this.parts.settings.cache.ttl;
+    return now - verifiedAt < this.trust(this.parts.settings.cache.ttl);
   }
 
-  private async fetch(token: string, key: string): Promise<Lookup> {
+  /** A node that may have missed a revocation asks again, as the auth server may know of it. */
+  private trust(usual: number): number {
+    return this.parts.store.journal.current ? usual : Math.min(usual, OUTAGE_TRUST_MS);
+  }
+
+  private async fetch(named: Named): Promise<Lookup> {
+    const { key } = named;
     const { ttl, staleIfError, negativeTtl } = this.parts.settings.cache;
     try {
-      const stored = await this.read(token, key);
+      const stored = await this.read(named);
       if (stored && this.isFresh(stored.verifiedAt, Date.now())) return { verified: stored, tier: 'redis' };
-      return { verified: await this.ask(token, key), tier: 'verifier' };
+      return { verified: await this.ask(named), tier: 'verifier' };
     } catch (error) {
       if (!(error instanceof Refusal)) throw error;
       if (error.code === 'invalid_token') {
@@ -78,7 +101,7 @@ export class TokenCache {
         throw error;
       }
       const old = staleIfError > 0 ? this.good.get(key) : undefined;
-      if (!old || Date.now() >= Math.min(old.verifiedAt + ttl + staleIfError, old.expiresAt)) throw error;
+      if (!old || Date.now() >= Math.min(old.verifiedAt + this.trust(ttl + staleIfError), old.expiresAt)) throw error;
       return { verified: old, tier: 'stale' };
     }
   }
@@ -87,21 +110,23 @@ export class TokenCache {
     return `token:${this.parts.fingerprint}:${key}`;
   }
 
-  private async read(token: string, key: string): Promise<Verified | undefined> {
+  private async read(named: Named): Promise<Verified | undefined> {
+    const { token, key } = named;
     if (!this.shares) return undefined;
     const storeKey = this.storeKey(key);
     const record = unseal(storeKey, token, await this.parts.store.get(storeKey).catch(ignoreOutage));
     if (!record) return undefined;
     const { at, claims } = JSON.parse(record) as { at: number; claims: Claims };
-    return this.keep(key, claims, at, record.length);
+    return this.keep(named, claims, at, record.length);
   }
 
-  private async ask(token: string, key: string): Promise<Verified> {
+  private async ask(named: Named): Promise<Verified> {
+    const { token, key } = named;
     const { ttl, staleIfError } = this.parts.settings.cache;
     const at = Date.now();
     const claims = await this.verifier.verify(token);
     const record = JSON.stringify({ at, claims });
-    const verified = this.keep(key, claims, at, record.length);
+    const verified = this.keep(named, claims, at, record.length);
     const life = Math.min(at + ttl + staleIfError, verified.expiresAt) - Date.now();
     if (this.shares && life > 0) {
       const storeKey = this.storeKey(key);
@@ -110,10 +135,12 @@ export class TokenCache {
     return verified;
   }
 
-  private keep(key: string, claims: Claims, verifiedAt: number, size: number): Verified {
+  private keep({ key, id }: Named, claims: Claims, verifiedAt: number, size: number): Verified {
     const { clockSkew, claims: paths } = this.parts.settings;
     checkClaims(claims, clockSkew);
     const verified = {
+      id,
+      outlives: 0,
       identity: identityOf(claims, paths),
       verifiedAt,
       expiresAt: timeClaim(claims, 'exp') ?? Infinity,

@@ -10,7 +10,7 @@ interface Claim {
   host?: Tree;
 }
 
-const ENDPOINTS = ['token'];
+export const ENDPOINTS = ['token', 'login', 'revocation', 'logout'] as const;
 
 const child = (tree: Tree | undefined, key: string): Tree | undefined => (isBlock(tree) ? tree[key] : undefined);
 

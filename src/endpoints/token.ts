@@ -1,29 +1,40 @@
-// Relays the auth server's token endpoint.
+// The token endpoint, and `login`, which is its password grant in the shape that apps expect.
 import type { FastifyInstance } from 'fastify';
-import type { AuthServer } from '../auth/auth-server.js';
-import { visitOf } from '../front/fastify.js';
-import { RELAYED_METHODS } from '../front/listener.js';
-import { bodyTooLarge, RequestBody } from '../front/request-body.js';
+import type { ClientSettings } from '../config/schema/index.js';
+import { Refusal } from '../policy/refusal.js';
+import { callerHeaders, sendAnswer } from './auth-call.js';
+import { type Call, serve } from './endpoint.js';
+import { asCaller, asClient, type ClientRequest } from './lending.js';
+import { readParameters, required } from './parameters.js';
+import { standardAnswer } from './standard-answer.js';
+import { requestTokens } from './token-grant.js';
 
-const MAX_BODY_BYTES = 64 * 1024;
-const PASSED_BACK = new Set(['content-type', 'www-authenticate', 'retry-after']);
+const NEEDED: ReadonlyMap<string, string[]> = new Map([
+  ['authorization_code', ['code']],
+  ['password', ['username', 'password']],
+]);
 
-export async function tokenEndpoint(app: FastifyInstance): Promise<void> {
-  app.route({
-    url: '/token',
-    method: RELAYED_METHODS,
-    async handler(request, reply) {
-      const visit = visitOf(request);
-      const { settings, metadata, backchannel } = visit.site.authServers.get(
-        visit.endpoint?.authServer ?? '',
-      ) as AuthServer;
-      const body = await new RequestBody(request.raw, reply.raw, MAX_BODY_BYTES, bodyTooLarge).whole();
-      const url = settings.token?.url ?? (await metadata.need('token_endpoint', 'token.url'));
-      const { authorization, 'content-type': type } = request.headers;
-      const headers = { authorization, 'content-type': type };
-      const answer = await backchannel.send({ url: url + visit.query, method: request.method, headers, body });
-      for (const [name, value] of answer.headers) if (PASSED_BACK.has(name)) reply.header(name, value);
-      return reply.code(answer.status).header('cache-control', 'no-store').send(answer.body);
-    },
+async function answerWithTokens({ reply, visit, server }: Call, request: ClientRequest) {
+  for (const name of NEEDED.get(required(request.parameters, 'grant_type')) ?? []) required(request.parameters, name);
+  const answer = await requestTokens(server, request, callerHeaders(visit));
+  return sendAnswer(reply, server.settings.token?.response === 'standard' ? standardAnswer(answer, server) : answer);
+}
+
+export async function tokenEndpoints(app: FastifyInstance): Promise<void> {
+  serve(app, 'token', ['POST', 'GET'], async (call) => {
+    const { settings } = call.server;
+    const parameters = await readParameters(call.request, call.reply);
+    const request = asCaller(parameters, call.request.headers.authorization, settings);
+    if (request.lent && !settings.token?.grants.includes(required(parameters, 'grant_type'))) {
+      throw new Refusal('unauthorized_client', 'grant_not_lent', 'This grant needs client credentials of your own.');
+    }
+    return answerWithTokens(call, request);
+  });
+
+  serve(app, 'login', ['POST'], async (call) => {
+    const { settings } = call.server;
+    const parameters = await readParameters(call.request, call.reply);
+    parameters.set('grant_type', 'password');
+    return answerWithTokens(call, asClient(parameters, settings.token?.client as ClientSettings, settings));
   });
 }

@@ -5,6 +5,7 @@ import type { FastifyReply } from 'fastify';
 import { type ErrorContext, errorBody, messageOf } from '../policy/error-body.js';
 import type { Refusal } from '../policy/refusal.js';
 import { visitOf } from './fastify.js';
+import type { Visit } from './visit.js';
 
 const LINGER_MS = 5000;
 /** RFC 6750 §3: what may stand in a challenge's quotes. */
@@ -46,6 +47,15 @@ export function discardBody(request: IncomingMessage): void {
   request.once('close', () => clearTimeout(timer)).resume();
 }
 
+/** Standard clients read the token and revocation endpoints, unless those pass a house format through. */
+function errorsFor({ site, endpoint }: Visit): ErrorContext['errors'] {
+  const { errors, authServers } = site.config.settings;
+  const isOAuth = endpoint?.kind === 'token' || endpoint?.kind === 'revocation';
+  return isOAuth && authServers[endpoint.authServer]?.token?.response === 'standard'
+    ? { messages: errors.messages }
+    : errors;
+}
+
 export function refuse(reply: FastifyReply, refusal: Refusal): void {
   const visit = visitOf(reply.request);
   visit.refusal = refusal;
@@ -56,7 +66,7 @@ export function refuse(reply: FastifyReply, refusal: Refusal): void {
     return;
   }
   const { headers, body } = renderRefusal(refusal, {
-    errors: visit.site.config.settings.errors,
+    errors: errorsFor(visit),
     path: visit.path,
     requestId: visit.id,
   });

@@ -1,6 +1,7 @@
 import { ERROR_STATUS, type ErrorCode } from '../config/schema/errors.js';
 import type { Log } from '../observe/log.js';
 import { Refusal } from '../policy/refusal.js';
+import { StoreUnavailable } from '../store/store.js';
 
 const CODES: Record<number, ErrorCode> = { 401: 'invalid_token', 403: 'access_denied' };
 
@@ -12,6 +13,13 @@ function codeFor(status: number): ErrorCode {
 /** The refusal for whatever was thrown. A hook refuses with an error that has a `statusCode`; all else is a bug. */
 export function refusalOf(thrown: unknown, requestId: string, log: Log): Refusal {
   if (thrown instanceof Refusal) return thrown;
+  if (thrown instanceof StoreUnavailable) {
+    return new Refusal(
+      'auth_unavailable',
+      'redis_away',
+      'The gateway cannot check tokens just now. Try again shortly.',
+    );
+  }
   const {
     statusCode: status,
     message = '',

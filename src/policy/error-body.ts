@@ -10,6 +10,8 @@ export interface ErrorContext {
   requestId: string;
 }
 
+export const PLAIN_ERRORS: Settings['errors'] = { messages: {} };
+
 function fill(template: unknown, fields: ErrorFields): unknown {
   if (template === '{status}') return fields.status;
   if (typeof template === 'string') {

@@ -35,6 +35,8 @@ export function refuseDenied(policies: readonly Policy[]): void {
   }
 }
 
+export const noToken = (): Refusal => new Refusal('unauthorized', 'no_token', 'This path needs a bearer token.');
+
 function unmet(requirement: Requirement, params: Params | undefined): Refusal {
   const { key, needsAll, message: ownWords } = requirement;
   // A client can ask for more scopes, so it is told which. Other values are not its business.
@@ -51,6 +53,6 @@ export function authorize(policies: readonly Policy[], identity: Identity | null
     if (identity) {
       for (const requirement of requirements)
         if (!isMet(requirement, identity, params)) throw unmet(requirement, params);
-    } else if (access === 'protected') throw new Refusal('unauthorized', 'no_token', 'This path needs a bearer token.');
+    } else if (access === 'protected') throw noToken();
   }
 }

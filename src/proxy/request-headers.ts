@@ -19,7 +19,8 @@ const OURS = new Set([
 const speaksForProxy = (key: string): boolean =>
   key === 'forwarded' || key === 'x-real-ip' || key.startsWith('x-forwarded-');
 
-function clientHeaders({ head, site, caller }: Visit): string[] {
+/** The client's headers that may go on. */
+export function clientHeaders({ head, site, caller }: Visit): string[] {
   const { rawHeaders } = head;
   const hopByHop = namedByConnection(head.headers.connection);
   const headers: string[] = [];

@@ -1,3 +1,4 @@
+import { ENDPOINTS } from '../config/clashes.js';
 import { foldCase } from '../config/fold-case.js';
 import type { Settings } from '../config/schema/index.js';
 import { PrefixTree } from './prefix-tree.js';
@@ -5,7 +6,7 @@ import { type Segments, segmentsOf } from './readings.js';
 
 /** An endpoint that the gateway offers on its own origin. */
 export interface Endpoint {
-  readonly kind: 'token';
+  readonly kind: (typeof ENDPOINTS)[number];
   readonly path: string;
   readonly authServer: string;
 }
@@ -18,7 +19,10 @@ export interface EndpointTable {
 
 function listEndpoints({ authServers }: Settings): Endpoint[] {
   return Object.entries(authServers).flatMap(([authServer, server]) =>
-    server.token?.path === undefined ? [] : [{ kind: 'token' as const, path: server.token.path, authServer }],
+    ENDPOINTS.flatMap((kind) => {
+      const path = server[kind]?.path;
+      return path === undefined ? [] : [{ kind, path, authServer }];
+    }),
   );
 }
 

@@ -4,7 +4,7 @@ import { errorCode, type Log } from '../observe/log.js';
 import { StoreUnavailable } from './store.js';
 
 const COMMAND_DEADLINE_MS = 200;
-const HEARTBEAT_MS = 250;
+const HEARTBEAT_MS = 500;
 const FIRST_ATTEMPT_MS = 500;
 
 /** Redis starts an error reply with its kind in capitals; the rest may quote the command. */
@@ -24,6 +24,8 @@ function withDeadline<T>(work: Promise<T>): Promise<T> {
 
 /** A connection that knows whether Redis answers. While it does not, calls fail at once and only a heartbeat tries. */
 export class RedisLink {
+  /** Called when it comes up or goes down. */
+  onChange = (): void => {};
   private readonly client: Redis;
   private state: 'new' | 'up' | 'down' | 'closed' = 'new';
   private heartbeat: NodeJS.Timeout | undefined;
@@ -32,19 +34,31 @@ export class RedisLink {
   constructor(
     settings: Settings['redis'],
     private readonly log: Log,
+    /** A second link to the same Redis need not tell of each outage again. */
+    private readonly options = { quiet: false },
   ) {
     this.client = new Redis(settings.url, {
       lazyConnect: true,
       protocol: 2,
       enableOfflineQueue: false,
+      autoResubscribe: false,
       autoResendUnfulfilledCommands: false,
       maxRetriesPerRequest: 0,
       connectTimeout: 2000,
       socketTimeout: 2000,
       disconnectTimeout: 0,
-      retryStrategy: (attempt) => Math.min(attempt * 50, 500),
+      retryStrategy: (attempt) => Math.min(attempt * 20, 200),
     });
     this.client.on('error', (error) => this.lost(error)).on('ready', () => this.beat());
+    this.client.on('close', () => this.lost(new StoreUnavailable('connection closed')));
+  }
+
+  get up(): boolean {
+    return this.state === 'up';
+  }
+
+  onMessage(listener: (message: string) => void): void {
+    this.client.on('message', (_channel, message) => listener(message));
   }
 
   async open(): Promise<void> {
@@ -85,14 +99,16 @@ export class RedisLink {
     }
     if (this.state === 'up' || this.state === 'closed') return;
     this.state = 'up';
-    this.log.info({}, 'Redis is connected');
+    if (!this.options.quiet) this.log.info({}, 'Redis is connected');
     this.settled();
+    this.onChange();
   }
 
   private lost(error: unknown): void {
     if (this.state === 'down' || this.state === 'closed') return;
     this.state = 'down';
-    this.log.warn({ cause: describe(error) }, 'Redis is away');
+    if (!this.options.quiet) this.log.warn({ cause: describe(error) }, 'Redis is away');
     this.settled();
+    this.onChange();
   }
 }

@@ -1,23 +1,46 @@
 import type { Settings } from '../config/schema/index.js';
 import type { Log } from '../observe/log.js';
+import { RedisJournal } from './redis-journal.js';
 import { RedisLink } from './redis-link.js';
-import type { Store } from './store.js';
+import { ADD, CLAIM, memberArguments, SWAP } from './redis-scripts.js';
+import { type Store, wholeMs } from './store.js';
 
 /** Part of every key. A change to what a key holds needs a new version, and a migration. */
 const FORMAT = 'v1';
 
-const wholeMs = (ttl: number): number => Math.max(Math.ceil(ttl), 1);
-
 export function createRedisStore(settings: Settings['redis'], log: Log): Store {
-  const link = new RedisLink(settings, log);
   const prefix = `${settings.keyPrefix}${FORMAT}:`;
+  const link = new RedisLink(settings, log);
+  const news = new RedisLink(settings, log, { quiet: true });
+  // The braces keep both keys on one Cluster node. A channel spans all databases, so it names its own.
+  const journal = new RedisJournal(link, news, {
+    entries: `${prefix}{revocations}`,
+    counter: `${prefix}{revocations}:writes`,
+    channel: `${prefix}revocations:${Number(URL.parse(settings.url)?.pathname.slice(1) ?? 0)}`,
+  });
+  const script = async <T>(source: string, key: string, ...args: (string | number)[]) =>
+    ((await link.run((redis) => redis.eval(source, 1, prefix + key, ...args))) ?? undefined) as T;
+
   return {
     shared: true,
-    open: () => link.open(),
-    close: async () => link.close(),
-    delete: async (key) => void (await link.run((redis) => redis.del(prefix + key))),
+    journal,
+    async open() {
+      await Promise.all([link.open(), news.open()]);
+      await journal.open();
+    },
+    async close() {
+      for (const part of [journal, link, news]) part.close();
+    },
     get: async (key) => (await link.run((redis) => redis.get(prefix + key))) ?? undefined,
     set: async (key, value, ttl) =>
       void (await link.run((redis) => redis.set(prefix + key, value, 'PX', wholeMs(ttl)))),
+    delete: async (key) => void (await link.run((redis) => redis.del(prefix + key))),
+    claim: (key, value, ttl) => script(CLAIM, key, value, wholeMs(ttl)),
+    swap: (key, value, ttl) => script(SWAP, key, value, wholeMs(ttl)),
+    async renew(key, ttl, value) {
+      if (value === undefined) return (await link.run((redis) => redis.pexpire(prefix + key, wholeMs(ttl)))) === 1;
+      return (await link.run((redis) => redis.set(prefix + key, value, 'PX', wholeMs(ttl), 'XX'))) !== null;
+    },
+    add: (key, members) => script(ADD, key, Date.now(), '', ...memberArguments(members)),
   };
 }

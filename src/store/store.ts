@@ -1,17 +1,55 @@
 /** Thrown by any call to a store that is away. */
 export class StoreUnavailable extends Error {}
 
-/** State that nodes share. Every key expires; times to live are in milliseconds. */
-export interface Store {
-  /** Whether other nodes see what this one writes. */
-  readonly shared: boolean;
-  /** Resolves once the first attempt to connect has ended, either way. */
-  open(): Promise<void>;
-  close(): Promise<void>;
+/** Text under keys that all expire. A `ttl` is in milliseconds from now, an `until` in milliseconds since 1970. */
+export interface Records {
   get(key: string): Promise<string | undefined>;
   set(key: string, value: string, ttl: number): Promise<void>;
   delete(key: string): Promise<void>;
+  /** Sets a key that is free. Resolves with undefined if it did, else with the value that holds the key. */
+  claim(key: string, value: string, ttl: number): Promise<string | undefined>;
+  /** Sets a key, and resolves with what it held. */
+  swap(key: string, value: string, ttl: number): Promise<string | undefined>;
+  /** Replaces the value of a key that is there, or without a value only its ttl. Resolves with whether it was. */
+  renew(key: string, ttl: number, value?: string): Promise<boolean>;
+  /** Adds to a set whose members expire one by one, and resolves with all that it holds. */
+  add(key: string, members: readonly Expiring[]): Promise<string[]>;
 }
+
+export interface Expiring {
+  text: string;
+  until: number;
+}
+
+export interface Follower {
+  /** Takes an entry of any node, in any order, perhaps more than once. */
+  receive(text: string): void;
+  /** What this node knows, so that it can be written again where the store has lost it. */
+  known(): Iterable<Expiring>;
+}
+
+/** Entries of which every node keeps a whole copy. */
+export interface Journal {
+  /** Whether this node has every entry that any node has written. */
+  readonly current: boolean;
+  /** Whether it ever had. */
+  readonly read: boolean;
+  follow(follower: Follower): void;
+  /** Where this fails, the entries are taken from the follower once the store is back. */
+  write(entries: readonly Expiring[]): Promise<void>;
+}
+
+/** State that nodes share. */
+export interface Store extends Records {
+  /** Whether other nodes see what this one writes. */
+  readonly shared: boolean;
+  readonly journal: Journal;
+  /** Resolves once the first attempt to connect and read the journal has ended, either way. */
+  open(): Promise<void>;
+  close(): Promise<void>;
+}
+
+export const wholeMs = (ttl: number): number => Math.max(Math.ceil(ttl), 1);
 
 /** For `catch`, where the work can go on without the store. */
 export function ignoreOutage(error: unknown): undefined {

@@ -57,3 +57,11 @@ export async function finishSignIn() {
   const { access_token: token, id_token: idToken, scope, expires_in: expiresIn } = answer;
   return { token, scope, expiresIn, username: claimsOf(idToken).sub };
 }
+
+export async function signOut({ token }) {
+  const response = await fetch(`${settings.gateway}/logout`, {
+    method: 'POST',
+    headers: { authorization: `Bearer ${token}` },
+  });
+  if (!response.ok) throw new Error((await response.json()).error_description);
+}

@@ -1,5 +1,5 @@
-import { across, block, choice, type Surroundings } from './parts.js';
-import { anyText, baseUrl, certificateFile, duration, endpointUrl, integer, publicPath, text } from './values.js';
+import { across, block, choice, list, type Surroundings } from './parts.js';
+import { anyText, baseUrl, certificateFile, duration, endpointUrl, flag, integer, publicPath, text } from './values.js';
 import { claimPaths, envelope, introspection, jwt, KEY_SOURCES, userInfo } from './verifiers.js';
 
 const VERIFIERS = ['introspection', 'jwt', 'userInfo'] as const;
@@ -19,9 +19,27 @@ const cache = block({
   maxEntries: integer(1, 10_000_000).prefault('100000').describe('How many tokens each process remembers.'),
 });
 
+const path = publicPath.optional().describe('Where the gateway offers this endpoint. No path, no endpoint.');
+
 const token = block({
-  path: publicPath.optional().describe('Where the gateway offers the token endpoint.'),
+  path,
   url: endpointUrl.optional().describe("The auth server's token endpoint. Else the issuer's."),
+  client: client.optional().describe('Lent to a caller that names no client, or this one without a secret.'),
+  grants: list(text).prefault(['authorization_code', 'refresh_token']).describe('The grants that it is lent for.'),
+  response: choice('passthrough', 'standard').prefault('passthrough').describe('standard unwraps the envelope.'),
+});
+
+const login = block({ path });
+
+const revocation = block({
+  path,
+  url: endpointUrl.optional().describe("The auth server's revocation endpoint. Else the issuer's, if it has one."),
+});
+
+const logout = block({
+  path,
+  url: endpointUrl.optional().describe("The auth server's own logout, which takes the bearer token."),
+  method: choice('DELETE', 'POST', 'GET').prefault('DELETE').describe('The method for url.'),
 });
 
 export const authServer = (surroundings: Surroundings) =>
@@ -38,11 +56,24 @@ export const authServer = (surroundings: Surroundings) =>
       .optional()
       .describe('For a server with a private CA.'),
     clockSkew: duration.prefault('5s').describe("How far the server's clock may be ahead. It never extends exp."),
+    maxTokenLifetime: duration.prefault('24h').describe('How long a revoked subject or client is remembered.'),
     token: token.optional().describe('The token endpoint.'),
+    login: login.optional().describe('Takes JSON {username, password} and does the password grant.'),
+    revocation: revocation.optional().describe('The revocation endpoint (RFC 7009).'),
+    logout: logout.optional().describe('Ends the bearer token and its refresh token.'),
+    singleSession: flag.prefault('false').describe("A new sign-in ends the subject's earlier one on that client."),
   }).superRefine(
     across((server, report) => {
       const [verifier = 'introspection', second] = VERIFIERS.filter((name) => server[name]);
       if (second) report([second], 'is a second verifier.', `Keep one of: ${VERIFIERS.join(', ')}.`);
+      if (server.login?.path !== undefined && !server.token?.client) {
+        report(['login'], 'needs a client to sign users in with.', 'Set token.client.');
+      }
+      if (server.singleSession && !server.token) {
+        report(['singleSession'], 'works only on sign-ins through the gateway.', 'Set token.path or login.path.');
+      }
+      if (server.maxTokenLifetime === 0)
+        report(['maxTokenLifetime'], 'would forget a revocation at once.', "Use your tokens' lifetime.");
       if (server.issuer) return;
       const mend = "Add it, or set the auth server's issuer.";
       if (verifier === 'jwt') {

@@ -9,6 +9,8 @@ import { text } from './values.js';
 /** Every `error` that the gateway answers with, and its usual status. */
 export const ERROR_STATUS = {
   invalid_request: 400,
+  invalid_grant: 400,
+  unauthorized_client: 400,
   unauthorized: 401,
   invalid_token: 401,
   insufficient_scope: 403,

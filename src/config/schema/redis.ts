@@ -1,4 +1,4 @@
-import { block, value } from './parts.js';
+import { block, choice, value } from './parts.js';
 import { anyText } from './values.js';
 
 const redisUrl = value('a redis:// or rediss:// URL', 'redis://:password@localhost:6379/0', (text) => {
@@ -9,5 +9,8 @@ const redisUrl = value('a redis:// or rediss:// URL', 'redis://:password@localho
 
 export const redis = block({
   url: redisUrl.prefault('').describe('One Redis server. Empty: state lives in the process.'),
+  onOutage: choice('continue', 'refuse')
+    .prefault('continue')
+    .describe('While Redis is away: go on alone, or answer 503.'),
   keyPrefix: anyText.prefault('postern:').describe('Goes in front of every key.'),
 });

@@ -1,6 +1,6 @@
 import { createPrivateKey, X509Certificate } from 'node:crypto';
 import { across, block, choice, list, type Report, type Surroundings } from './parts.js';
-import { baseUrl, certificateFile, flag, listenHost, network, port, privateKeyFile, size } from './values.js';
+import { baseUrl, certificateFile, flag, listenHost, matching, network, port, privateKeyFile, size } from './values.js';
 
 export function checkKeyPair({ cert, key }: { cert?: string; key?: string }, report: Report): void {
   if (!cert !== !key) report([], 'needs both cert and key, or neither.', 'Add the missing one.');
@@ -26,6 +26,9 @@ export const server = (surroundings: Surroundings) =>
   });
 
 export const admin = block({
+  token: matching('a token without spaces', '"${ADMIN_TOKEN}"', /^[!-~]*$/)
+    .optional()
+    .describe('The bearer token for /revocations, which is off without one.'),
   host: listenHost.prefault('127.0.0.1').describe('The address to listen on.'),
   port: port.prefault('9090').describe('The port to listen on; 0 takes a free one.'),
 });

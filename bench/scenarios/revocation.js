@@ -1,0 +1,81 @@
+// How soon a logout bites on another node, and whether many revocations cost a cached request anything.
+import { randomBytes } from 'node:crypto';
+import { Agent } from 'node:http';
+import { call } from '../../test/support/http.js';
+import { startPostern } from '../contenders/postern.js';
+import { targetTable } from '../report/tables.js';
+import { CLAIMS, startBackends } from '../rig/backends.js';
+import { runRound } from '../rig/wrk.js';
+
+export const title = 'Revocation';
+
+const ON_RECORD = 100_000;
+const LOGOUTS = 300;
+
+async function fillRevocations({ client }) {
+  const [now, until] = [Date.now(), Date.now() + 3_600_000];
+  const entry = () => [until, JSON.stringify([randomBytes(32).toString('base64url'), now, until, 'signed_out'])];
+  for (let done = 0; done < ON_RECORD; done += 1000)
+    await client.zadd('postern:v1:{revocations}', ...Array.from({ length: 1000 }, entry).flat());
+}
+
+/** From the logout's answer to the other node's first refusal, the round trip of that request included. */
+async function timeLogout({ auth }, [one, other], agent) {
+  const token = randomBytes(32).toString('base64url');
+  auth.tokens[token] = { ...CLAIMS, token_type: 'Bearer', exp: Math.floor(Date.now() / 1000) + 3600 };
+  const status = async () => (await call(`${other.url}/api`, { token, agent })).status;
+  if ((await status()) !== 200) throw new Error('A new token was refused.');
+  if ((await call(`${one.url}/logout`, { method: 'POST', token, agent })).status !== 204)
+    throw new Error('A logout failed.');
+  const start = performance.now();
+  let passed = 0;
+  while ((await status()) !== 401) if (++passed > 1000) throw new Error('A logout did not reach the other node.');
+  return { ms: performance.now() - start, passed };
+}
+
+export async function run(scope, timing) {
+  const backends = await startBackends(scope);
+  await fillRevocations(backends.redis);
+  const config = { authServers: { main: { ...backends.auth.settings, logout: { path: '/logout' } } } };
+  const nodes = [await startPostern(scope, backends, { config }), await startPostern(scope, backends, { config })];
+  const load = { connections: 50, path: '/api/orders', headers: { Authorization: `Bearer ${backends.token}` } };
+  await runRound(nodes[1], { ...load, seconds: timing.warmup });
+
+  const commands = async () =>
+    Number(/total_commands_processed:(\d+)/.exec(await backends.redis.client.info('stats'))[1]);
+  const before = await commands();
+  const { perSecond } = await runRound(nodes[1], { ...load, seconds: 4 });
+  const commandsPerSecond = ((await commands()) - before - 1) / 4;
+
+  const agent = new Agent({ keepAlive: true });
+  scope.teardown(() => agent.destroy());
+  const samples = [];
+  while (samples.length < LOGOUTS) {
+    let loaded = true;
+    const round = runRound(nodes[1], { ...load, seconds: 5 }).finally(() => {
+      loaded = false;
+    });
+    while (loaded && samples.length < LOGOUTS) samples.push(await timeLogout(backends, nodes, agent));
+    await round;
+  }
+  const times = samples.map(({ ms }) => ms).sort((a, b) => a - b);
+  return {
+    blocks: [
+      `Two nodes share one core, with ${ON_RECORD.toLocaleString('en')} revocations on record. wrk saturates the second over 50 connections while the first takes ${LOGOUTS} logouts. The time includes the refused request's own round trip.`,
+      targetTable([
+        { figure: 'Logout answered until the other node refuses, median', value: times[LOGOUTS / 2], unit: 'ms' },
+        { figure: 'The same, p99', value: times[Math.ceil(LOGOUTS * 0.99) - 1], unit: 'ms', under: 100 },
+        {
+          figure: 'Logouts after which the other node passed the token even once',
+          value: samples.filter(({ passed }) => passed).length,
+        },
+        { figure: 'Cached requests per second, without logouts', value: perSecond },
+        {
+          figure: "Redis commands per second meanwhile: both nodes' heartbeats, 6 each",
+          value: commandsPerSecond,
+          under: 15,
+        },
+      ]),
+    ],
+  };
+}

@@ -1,0 +1,78 @@
+// `POST` and `DELETE /revocations` on the admin listener.
+import { timingSafeEqual } from 'node:crypto';
+import type { FastifyInstance, FastifyRequest } from 'fastify';
+import type { AuthServer } from '../auth/auth-server.js';
+import { bearerToken } from '../auth/bearer.js';
+import { endToken, identifyIfLive } from '../auth/ending.js';
+import { accountKey } from '../auth/revocations.js';
+import { tokenId } from '../auth/token-id.js';
+import type { Site } from '../front/site.js';
+import { Refusal } from '../policy/refusal.js';
+import { digest } from '../store/seal.js';
+import { badRequest, parseParameters } from './parameters.js';
+
+const KINDS = ['token', 'subject', 'client'] as const;
+
+function checkAdminToken({ raw }: FastifyRequest, { config }: Site): void {
+  const expected = config.settings.admin?.token;
+  if (!expected) throw new Refusal('not_found', 'no_admin_token', 'Revocations are off until admin.token is set.');
+  const given = bearerToken(raw.rawHeaders) ?? '';
+  if (!timingSafeEqual(Buffer.from(digest(given)), Buffer.from(digest(expected)))) {
+    throw new Refusal('unauthorized', 'admin_token', 'This needs admin.token as its bearer.');
+  }
+}
+
+function readOrder({ body, headers }: FastifyRequest, { authServers }: Site) {
+  const fields = parseParameters('', (body as Buffer | undefined) ?? Buffer.alloc(0), headers['content-type']);
+  const [kind, ...others] = [...fields.keys()].filter((name) => name !== 'authServer');
+  const known = KINDS.find((name) => name === kind);
+  if (!known || others.length > 0) throw badRequest(`Send JSON with exactly one of: ${KINDS.join(', ')}.`);
+  const names = [...authServers.keys()];
+  const server = authServers.get(fields.get('authServer') ?? (names.length === 1 ? (names[0] as string) : ''));
+  if (!server) throw badRequest(`Name an authServer: ${names.join(', ')}.`);
+  const value = fields.get(known) as string;
+  return {
+    server,
+    kind: known,
+    value,
+    key: known === 'token' ? tokenId(value) : accountKey(known, server.name, value),
+  };
+}
+
+async function revokeToken(server: AuthServer, token: string): Promise<void> {
+  const known = await identifyIfLive(server, token);
+  if (known) await endToken(server, known, 'revoked');
+  else if (!server.shared.revocations.reasonFor(tokenId(token))) {
+    throw new Refusal(
+      'not_found',
+      'unknown_token',
+      'This is no live token of the auth server, so nothing was recorded.',
+    );
+  }
+}
+
+export async function adminRevocations(
+  admin: FastifyInstance,
+  { currentSite }: { currentSite: () => Site },
+): Promise<void> {
+  // Read as bytes, so that a 64-bit subject keeps its digits.
+  admin.removeAllContentTypeParsers();
+  admin.addContentTypeParser('*', { parseAs: 'buffer', bodyLimit: 64 * 1024 }, (_request, body, done) =>
+    done(null, body),
+  );
+  admin.route({
+    url: '/revocations',
+    method: ['POST', 'DELETE'],
+    onRequest: async (request) => checkAdminToken(request, currentSite()),
+    async handler(request, reply) {
+      const { server, kind, value, key } = readOrder(request, currentSite());
+      const { revocations, log } = server.shared;
+      if (request.method === 'DELETE') await revocations.lift([key]);
+      else if (kind === 'token') await revokeToken(server, value);
+      else await revocations.revoke([{ key, until: Date.now() + server.settings.maxTokenLifetime }], 'revoked');
+      const what = kind === 'token' ? { tokenId: key } : { [kind]: value };
+      log.info({ authServer: server.name, ...what }, request.method === 'DELETE' ? 'revocation lifted' : 'revoked');
+      return reply.code(204).send();
+    },
+  });
+}

@@ -1,0 +1,46 @@
+// Decides as which client a caller reaches the auth server.
+import { unescape as decode } from 'node:querystring';
+import { proveClient } from '../auth/client-auth.js';
+import type { AuthServerSettings, ClientSettings } from '../config/schema/index.js';
+
+/** A request to the auth server, with its client's proof. */
+export interface ClientRequest {
+  parameters: URLSearchParams;
+  authorization: string | undefined;
+  client: string | undefined;
+  /** The proof is the gateway's, not the caller's. */
+  lent: boolean;
+}
+
+function basicPair(authorization: string | undefined): { id: string; secret: string } | undefined {
+  const [, encoded] = /^basic\s+(.*)$/i.exec(authorization ?? '') ?? [];
+  if (encoded === undefined) return undefined;
+  const [id = '', ...secret] = Buffer.from(encoded, 'base64').toString().split(':');
+  return { id: decode(id), secret: secret.join(':') };
+}
+
+export function asClient(given: URLSearchParams, client: ClientSettings, server: AuthServerSettings): ClientRequest {
+  const parameters = new URLSearchParams(given);
+  for (const name of ['client_id', 'client_secret', 'client_assertion', 'client_assertion_type'])
+    parameters.delete(name);
+  const { authorization, form } = proveClient(client, server);
+  for (const [name, value] of Object.entries(form ?? {})) parameters.set(name, value);
+  return { parameters, authorization, client: client.id, lent: true };
+}
+
+/** Lends `token.client` to a caller that names no client, or that one without a secret. Any other passes as it is. */
+export function asCaller(
+  parameters: URLSearchParams,
+  header: string | undefined,
+  server: AuthServerSettings,
+): ClientRequest {
+  // Apps put their bearer token on every call. It says nothing about the client.
+  const authorization = /^(bearer|dpop)\b/i.test(header ?? '') ? undefined : header || undefined;
+  const basic = basicPair(authorization);
+  const named = [basic?.id, parameters.get('client_id')].filter((id): id is string => Boolean(id));
+  const proves =
+    (basic ? basic.secret : authorization) || parameters.has('client_secret') || parameters.has('client_assertion');
+  const lendable = server.token?.client;
+  if (lendable && !proves && named.every((id) => id === lendable.id)) return asClient(parameters, lendable, server);
+  return { parameters, authorization, client: named[0], lent: false };
+}

@@ -1,0 +1,55 @@
+// `response: standard`: a house envelope becomes RFC 6749's answer, failures included.
+import type { AuthServer } from '../auth/auth-server.js';
+import { rewriteExactly } from '../auth/exact-json.js';
+import { diagnose } from '../auth/verifiers/diagnose.js';
+import { type Claims, claimAt, claimText } from '../policy/identity.js';
+import type { Answer } from '../upstreams/http-client.js';
+import { envelopeOf, openTokenAnswer } from './token-grant.js';
+
+const MESSAGE_KEYS = ['msg', 'message'];
+const OAUTH_ERROR = /^[a-z]+(_[a-z]+)+$/;
+
+function asJson(answer: Answer, status: number, text: string): Answer {
+  const headers = answer.headers.filter(([name]) => name !== 'content-type' && name !== 'etag');
+  return {
+    status,
+    headers: [...headers, ['content-type', 'application/json; charset=utf-8']],
+    body: Buffer.from(text),
+  };
+}
+
+export function standardAnswer(answer: Answer, server: AuthServer): Answer {
+  const opened = openTokenAnswer(answer, server);
+  const { status, verdict, outer, content } = opened;
+  const isTokenless = verdict === 'ok' && typeof content?.access_token !== 'string';
+  if (!outer || status >= 500 || verdict === 'unavailable' || isTokenless) {
+    throw server.backchannel.unavailable(...diagnose(opened, 'token.url'));
+  }
+  if (!verdict) return answer;
+
+  const { data, code } = envelopeOf(server.settings);
+  const wrapping = [data.split('.')[0], code.split('.')[0], ...MESSAGE_KEYS];
+  const unwrapped = (more: Claims) =>
+    rewriteExactly(answer.body.toString(), (whole) => ({
+      ...Object.fromEntries(Object.entries(whole).filter(([key]) => !wrapping.includes(key))),
+      ...(content && (claimAt(whole, data) as Claims)),
+      ...more,
+    }));
+  if (verdict === 'ok') return asJson(answer, 200, unwrapped({ token_type: content?.token_type ?? 'Bearer' }));
+
+  const said = [
+    content?.error,
+    outer.error,
+    claimAt(outer, code),
+    claimAt(outer, data),
+    ...MESSAGE_KEYS.map((key) => outer[key]),
+  ];
+  const error =
+    said.map(claimText).find((text) => OAUTH_ERROR.test(text ?? '')) ??
+    (status === 401 ? 'invalid_client' : 'invalid_grant');
+  const description = [content?.error_description, ...MESSAGE_KEYS.map((key) => outer[key])]
+    .map(claimText)
+    .find(Boolean);
+  const usual = error === 'invalid_client' ? 401 : 400;
+  return asJson(answer, status === 429 ? status : usual, unwrapped({ error, error_description: description }));
+}

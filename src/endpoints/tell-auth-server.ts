@@ -1,0 +1,73 @@
+// Tells the auth server that a token has ended.
+import type { AuthServer } from '../auth/auth-server.js';
+import type { KnownToken } from '../auth/ending.js';
+import { openAnswer } from '../auth/envelope.js';
+import { refreshTokenIn } from '../auth/grants.js';
+import { Refusal } from '../policy/refusal.js';
+import type { Answer } from '../upstreams/http-client.js';
+import { CALL_TIMEOUT_MS, postForm } from './auth-call.js';
+import { asClient, type ClientRequest } from './lending.js';
+
+/** For a `catch` after the gateway's own record is made. */
+export function endedHereOnly(error: unknown): never {
+  if (!(error instanceof Refusal)) throw error;
+  const ownWords = 'The token is now refused by the gateway, but the auth server could not be told.';
+  throw new Refusal('auth_unavailable', error.reason, ownWords, { ownWords });
+}
+
+/** RFC 7009. Resolves with the server's answer if it refused the caller; where it has no such endpoint, all is well. */
+export async function revokeThere(server: AuthServer, request: ClientRequest): Promise<Answer | undefined> {
+  const url = server.settings.revocation?.url ?? (await server.metadata.find('revocation_endpoint'));
+  if (!url) return undefined;
+  const answer = await postForm(server, url, request);
+  const { status, verdict, outer } = openAnswer(answer, server.settings);
+  // A server that keeps no record of its JWTs says that it cannot revoke one. The gateway's record ends it.
+  if ((status < 300 && (verdict ?? 'ok') === 'ok') || outer?.error === 'unsupported_token_type') return undefined;
+  if (status === 400 || status === 401 || status === 403) return answer;
+  throw server.backchannel.unavailable(
+    'auth_revocation',
+    `The revocation endpoint answered ${status} with a failure. Check revocation.url.`,
+  );
+}
+
+/** As the client that the token was issued to: with the caller's credentials, the gateway's, or as a public one. */
+function asIssuedTo({ settings }: AuthServer, client: string | undefined, parameters: URLSearchParams): ClientRequest {
+  const ours = [settings.token?.client, settings.client].find((known) => known && known.id === (client ?? known.id));
+  if (ours && !parameters.has('client_secret')) return asClient(parameters, ours, settings);
+  if (client && !parameters.has('client_id')) parameters.set('client_id', client);
+  return { parameters, authorization: undefined, client, lent: false };
+}
+
+export async function logOutThere(
+  server: AuthServer,
+  { token, client, record }: KnownToken,
+  credentials?: URLSearchParams,
+): Promise<void> {
+  const { settings, backchannel } = server;
+  if (settings.logout?.url) {
+    const { url, method } = settings.logout;
+    const headers = { authorization: `Bearer ${token}` };
+    const { status, verdict } = openAnswer(
+      await backchannel.send({ url, method, headers, timeout: CALL_TIMEOUT_MS }),
+      settings,
+    );
+    // A 401 says that the token is gone already.
+    if (status === 401 || (status < 400 && (verdict ?? 'ok') === 'ok')) return;
+    throw backchannel.unavailable(
+      'auth_logout',
+      `logout.url answered ${status} with a failure. Check it, and logout.method.`,
+    );
+  }
+  const tokens = Object.entries({ refresh_token: refreshTokenIn(record, token), access_token: token });
+  for (const [hint, ended] of tokens) {
+    if (!ended) continue;
+    const parameters = new URLSearchParams([...(credentials ?? [])].filter(([name]) => name.startsWith('client_')));
+    parameters.set('token', ended);
+    parameters.set('token_type_hint', hint);
+    if (await revokeThere(server, asIssuedTo(server, client, parameters))) {
+      const advice =
+        'The auth server would not revoke a token at logout. A client with a secret of its own has to send it along.';
+      throw backchannel.unavailable('auth_logout', advice);
+    }
+  }
+}

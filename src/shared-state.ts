@@ -1,0 +1,17 @@
+import type { SharedState } from './auth/auth-server.js';
+import { Revocations } from './auth/revocations.js';
+import type { Settings } from './config/schema/index.js';
+import type { Log } from './observe/log.js';
+import { withFallback } from './store/fallback.js';
+import { createMemoryStore } from './store/memory.js';
+import { createRedisStore } from './store/redis.js';
+
+export function createSharedState({ redis }: Settings, log: Log): SharedState & { close(): Promise<void> } {
+  const { onOutage } = redis;
+  const local = createMemoryStore();
+  const store = redis.url ? createRedisStore(redis, log) : local;
+  const records = store.shared && onOutage === 'continue' ? withFallback(store, local) : store;
+  const revocations = new Revocations(store.journal, onOutage);
+  const close = async () => void (await Promise.all([revocations, store, local].map((part) => part.close())));
+  return { store, records, revocations, onOutage, log, close };
+}

@@ -1,0 +1,49 @@
+import { randomUUID } from 'node:crypto';
+import { setTimeout as delay } from 'node:timers/promises';
+import { digest, seal, unseal } from './seal.js';
+import { type Records, StoreUnavailable } from './store.js';
+
+/** Longer than any work, so that only a node that died loses its turn. */
+const TURN_MS = 20_000;
+const OUTCOME_MS = 5000;
+const POLL_MS = 20;
+
+/**
+ * Lets callers with the same `secret`, on any nodes, share one piece of work. The secret names the work and
+ * encrypts its outcome. If the work throws, the next caller takes a turn. A flight stays open for `gather`
+ * milliseconds at least; a caller that comes after its end starts another.
+ */
+export async function sharedFlight(
+  records: Records,
+  secret: string,
+  work: () => Promise<string>,
+  gather = 0,
+): Promise<string> {
+  const key = `flight:${digest(secret)}`;
+  const outcomeOf = async (flight: string) => unseal(flight, secret, await records.get(`outcome:${flight}`));
+
+  async function lead(flight: string): Promise<string> {
+    const gathered = delay(gather);
+    try {
+      const outcome = await work();
+      await records.set(`outcome:${flight}`, seal(flight, secret, outcome), OUTCOME_MS);
+      await gathered;
+      return outcome;
+    } finally {
+      await records.delete(key);
+    }
+  }
+
+  for (const deadline = Date.now() + TURN_MS; Date.now() <= deadline; ) {
+    const mine = randomUUID();
+    const flight = await records.claim(key, mine, TURN_MS);
+    if (flight === undefined) return lead(mine);
+    for (let running = true; running; await delay(POLL_MS)) {
+      // In this order, as the outcome is written before the turn ends.
+      running = (await records.get(key)) === flight;
+      const outcome = await outcomeOf(flight);
+      if (outcome !== undefined) return outcome;
+    }
+  }
+  throw new StoreUnavailable('another node holds the turn');
+}

@@ -1,0 +1,59 @@
+// One suite for every store.
+import t from 'tap';
+import { withFallback } from '../../dist/store/fallback.js';
+import { createMemoryStore } from '../../dist/store/memory.js';
+import { createRedisStore } from '../../dist/store/redis.js';
+import { settingsOf } from '../support/config.js';
+import { startRedis } from '../support/redis.js';
+import { freePort } from '../support/system.js';
+import { until } from '../support/wait.js';
+
+const quiet = { info() {}, warn() {}, seldom() {} };
+async function redisStore(url) {
+  const store = createRedisStore(settingsOf({ redis: { url }, routes: [] }).redis, quiet);
+  await store.open();
+  t.teardown(() => store.close());
+  return store;
+}
+const redis = await startRedis(t);
+const stores = {
+  memory: createMemoryStore(),
+  redis: await redisStore(redis.url),
+  'an absent Redis with a fallback': withFallback(
+    await redisStore(`redis://127.0.0.1:${await freePort()}`),
+    createMemoryStore(),
+  ),
+};
+
+for (const [name, store] of Object.entries(stores)) {
+  t.test(`${name} keeps, claims, swaps, renews and forgets`, async (t) => {
+    t.same([await store.get('a'), await store.renew('a', 9000, 'x')], [undefined, false]);
+    t.same([await store.claim('a', 'one', 9000), await store.claim('a', 'two', 9000)], [undefined, 'one']);
+    t.same(
+      [await store.swap('a', 'três', 9000), await store.renew('a', 9000), await store.get('a')],
+      ['one', true, 'três'],
+    );
+    await store.delete('a');
+    t.equal(await store.get('a'), undefined);
+    await store.set('b', 'brief', 0.5);
+    t.ok(await until(async () => (await store.get('b')) === undefined));
+  });
+
+  t.test(`${name} drops the members of a set one by one`, async (t) => {
+    await store.add('set', [{ text: 'long', until: Date.now() + 3e12 }]);
+    t.same((await store.add('set', [{ text: 'brief', until: Date.now() + 1000 }])).sort(), ['brief', 'long']);
+    t.ok(await until(async () => String(await store.add('set', [])) === 'long'));
+    t.same(await store.add('empty', []), []);
+  });
+}
+
+t.test('a node notices a write of which no news came', async (t) => {
+  const heard = [];
+  stores.redis.journal.follow({ receive: (text) => heard.push(text), known: () => [] });
+  await redis.client
+    .multi()
+    .zadd('postern:v1:{revocations}', Date.now() + 9000, 'silent')
+    .incr('postern:v1:{revocations}:writes')
+    .exec();
+  t.ok(await until(() => heard.includes('silent')));
+});
