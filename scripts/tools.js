@@ -6,6 +6,7 @@ import { delimiter, join } from 'node:path';
 /** Each tool's Debian package, and the other names that it goes by. */
 const TOOLS = {
   'redis-server': { apt: 'redis-server' },
+  'redis-sentinel': { apt: 'redis-sentinel' },
   nginx: { apt: 'nginx-light' },
   chromium: { apt: 'chromium', aliases: ['chromium-browser', 'google-chrome'] },
   openssl: { apt: 'openssl' },

@@ -1,6 +1,7 @@
 import type { SharedState } from './auth/auth-server.js';
 import { Revocations } from './auth/revocations.js';
 import type { Settings } from './config/schema/index.js';
+import { usesRedis } from './config/schema/redis.js';
 import type { Log } from './observe/log.js';
 import { withFallback } from './store/fallback.js';
 import { createMemoryStore } from './store/memory.js';
@@ -9,9 +10,10 @@ import { createRedisStore } from './store/redis.js';
 export function createSharedState({ redis }: Settings, log: Log): SharedState & { close(): Promise<void> } {
   const { onOutage } = redis;
   const local = createMemoryStore();
-  const store = redis.url ? createRedisStore(redis, log) : local;
-  const records = store.shared && onOutage === 'continue' ? withFallback(store, local) : store;
+  const store = usesRedis(redis) ? createRedisStore(redis, log) : local;
+  const counters = store.shared ? withFallback(store, local) : store;
+  const records = onOutage === 'continue' ? counters : store;
   const revocations = new Revocations(store.journal, onOutage);
   const close = async () => void (await Promise.all([revocations, store, local].map((part) => part.close())));
-  return { store, records, revocations, onOutage, log, close };
+  return { store, records, counters, revocations, onOutage, log, close };
 }

@@ -1,5 +1,6 @@
 // Compiles a config into the value that requests are served from.
 
+import { setTimeout as delay } from 'node:timers/promises';
 import { AuthServer, type SharedState } from './auth/auth-server.js';
 import type { Config } from './config/load.js';
 import { audiencesOf, authServerOf } from './config/schema/index.js';
@@ -8,7 +9,7 @@ import type { Site } from './front/site.js';
 import { compileCors } from './routing/cors-policy.js';
 import { compileEndpoints } from './routing/endpoint-table.js';
 import { compileTable } from './routing/table.js';
-import { createUpstream } from './upstreams/upstream.js';
+import { serviceFor, Upstream } from './upstreams/upstream.js';
 
 export function buildSite(config: Config, shared: SharedState): Site {
   const { log } = shared;
@@ -19,6 +20,7 @@ export function buildSite(config: Config, shared: SharedState): Site {
   const upstreams = new Set(settings.routes.map((route) => route.upstream));
   return {
     config,
+    counters: shared.counters,
     table: compileTable(settings),
     endpoints: compileEndpoints(settings),
     cors: settings.cors && compileCors(settings.cors),
@@ -30,8 +32,16 @@ export function buildSite(config: Config, shared: SharedState): Site {
         new AuthServer({ name, settings: server, audiences: audiences(name) }, shared),
       ]),
     ),
-    upstreams: new Map(Array.from(upstreams, (url) => [url, createUpstream(url)])),
+    upstreams: new Map(
+      Array.from(upstreams, (name) => [name, new Upstream(name, serviceFor(name, settings), settings.discovery, log)]),
+    ),
   };
+}
+
+/** Resolves once each service has asked for its targets, or after a second: a slow registry holds nothing else up. */
+export async function whenDiscovered({ upstreams }: Site): Promise<void> {
+  const asking = [...upstreams.values()].flatMap(({ ready }) => ready ?? []);
+  if (asking.length > 0) await Promise.race([Promise.all(asking), delay(1000)]);
 }
 
 export function closeSite({ authServers, upstreams }: Site): void {

@@ -18,6 +18,8 @@ export interface SharedState {
   store: Store;
   /** The store's records, which under `onOutage: continue` go on in the process while it is away. */
   records: Records;
+  /** For rate limits, which always do. */
+  counters: Pick<Records, 'count'>;
   revocations: Revocations;
   onOutage: 'continue' | 'refuse';
   log: Log;

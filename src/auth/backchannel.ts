@@ -7,13 +7,12 @@ import { createCallLimit } from './call-limit.js';
 export const FORM = 'application/x-www-form-urlencoded';
 
 const MAX_ANSWER_BYTES = 256 * 1024;
-const MAX_CONCURRENT = 256;
 const TIMEOUT_MS = 3000;
 const CONNECT_TIMEOUT_MS = 2000;
 
 /** The way to one auth server. Whatever goes wrong on it is a 503, and a log line with the likely mend. */
 export interface Backchannel {
-  send(call: Omit<Call, 'maxBytes' | 'timeout'> & { timeout?: number }): Promise<Answer>;
+  send(call: Omit<Call, 'maxBytes' | 'timeout'> & { timeout?: number; urgent?: boolean }): Promise<Answer>;
   /** The refusal for a fault of the auth server. `advice` goes to the log, at most once a minute per reason. */
   unavailable(reason: string, advice: string): Refusal;
   /** Tells of something that works, but should be mended. */
@@ -32,7 +31,7 @@ function diagnose(code: string, where: string): [reason: string, advice: string]
 
 export function createBackchannel(name: string, settings: AuthServerSettings, log: Log): Backchannel {
   const client = createHttpClient({ connectTimeout: CONNECT_TIMEOUT_MS, tls: settings.tls });
-  const limit = createCallLimit(MAX_CONCURRENT);
+  const limit = createCallLimit(settings.maxConcurrent);
 
   function unavailable(reason: string, advice: string): Refusal {
     log.seldom(`auth ${name} ${reason}`, { authServer: name, reason }, advice);
@@ -42,12 +41,12 @@ export function createBackchannel(name: string, settings: AuthServerSettings, lo
   return {
     unavailable,
     warn: (reason, advice) => log.seldom(`auth ${name} ${reason}`, { authServer: name, reason }, advice, 'warn'),
-    async send({ timeout = settings.introspection?.timeout ?? TIMEOUT_MS, ...call }) {
+    async send({ timeout = settings.introspection?.timeout ?? TIMEOUT_MS, urgent = false, ...call }) {
       const deadline = Date.now() + timeout;
-      if (!(await limit.enter(timeout))) {
+      if (!(await limit.enter(timeout, urgent))) {
         throw unavailable(
           'auth_busy',
-          'Too many calls wait for the auth server: a flood of new tokens, or it is slow.',
+          'Too many calls wait for the auth server: a flood of new tokens, or it is slow. See maxConcurrent.',
         );
       }
       try {

@@ -124,7 +124,7 @@ export class TokenCache {
     const { token, key } = named;
     const { ttl, staleIfError } = this.parts.settings.cache;
     const at = Date.now();
-    const claims = await this.verifier.verify(token);
+    const claims = await this.verifier.verify(token, this.good.has(key));
     const record = JSON.stringify({ at, claims });
     const verified = this.keep(named, claims, at, record.length);
     const life = Math.min(at + ttl + staleIfError, verified.expiresAt) - Date.now();

@@ -4,8 +4,6 @@ import { loadConfig } from '../config/load.js';
 import { buildGateway } from '../gateway.js';
 import { type Invocation, RunError } from './command.js';
 
-const GRACE_MS = 25_000;
-
 const LISTEN_FAULTS: Record<string, string> = {
   EADDRINUSE: 'the port is in use. Stop what holds it, or choose another port.',
   EACCES: 'this user may not use the port. Choose one above 1023.',
@@ -35,9 +33,9 @@ export async function run({ config: file }: Invocation): Promise<void> {
     if (!fault) throw error;
     throw new RunError(`Cannot listen on ${failed.address ?? host}:${failed.port ?? port}: ${fault}`);
   }
-  const stopped = new Promise((resolve) => process.once('SIGTERM', resolve).once('SIGINT', resolve));
+  const stopped = new Promise((resolve) => process.on('SIGTERM', resolve).on('SIGINT', resolve));
   log.info({ url: urlOf(app, Boolean(tls)), adminUrl: admin && urlOf(admin) }, 'listening');
   await stopped;
-  setTimeout(() => app.server.closeAllConnections(), GRACE_MS).unref();
+  log.info({}, 'stopping');
   await app.close();
 }

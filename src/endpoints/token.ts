@@ -1,6 +1,8 @@
 // The token endpoint, and `login`, which is its password grant in the shape that apps expect.
+
 import type { FastifyInstance } from 'fastify';
 import type { ClientSettings } from '../config/schema/index.js';
+import { countRequest } from '../front/rate-limit.js';
 import { Refusal } from '../policy/refusal.js';
 import { callerHeaders, sendAnswer } from './auth-call.js';
 import { type Call, serve } from './endpoint.js';
@@ -15,6 +17,14 @@ const NEEDED: ReadonlyMap<string, string[]> = new Map([
 ]);
 
 async function answerWithTokens({ reply, visit, server }: Call, request: ClientRequest) {
+  const kind = visit.endpoint?.kind === 'login' ? 'login' : 'token';
+  const limit = server.settings[kind]?.rateLimit;
+  // Nobody is verified here, so the names that a caller gives count only where `by` asks for them.
+  const named = {
+    subject: request.parameters.get('username')?.trim().toLowerCase(),
+    client: request.lent && limit?.by === 'subject' ? undefined : request.client,
+  };
+  if (limit) await countRequest(visit, `${kind} ${server.name}`, limit, limit.by && named);
   for (const name of NEEDED.get(required(request.parameters, 'grant_type')) ?? []) required(request.parameters, name);
   const answer = await requestTokens(server, request, callerHeaders(visit));
   return sendAnswer(reply, server.settings.token?.response === 'standard' ? standardAnswer(answer, server) : answer);

@@ -12,6 +12,7 @@ export function loggablePath(path: string): string {
 }
 
 export function logVisit(log: Log, visit: Visit, response: ServerResponse): void {
+  if (!visit.site.config.settings.log.access) return;
   const identity = visit.verified?.identity;
   log.info(
     {
@@ -24,7 +25,7 @@ export function logVisit(log: Log, visit: Visit, response: ServerResponse): void
       client: identity?.client,
       status: response.headersSent ? response.statusCode : CLIENT_LEFT,
       error: visit.refusal?.code,
-      reason: visit.refusal?.reason,
+      reason: visit.refusal?.reason ?? visit.cutBecause,
       detail: visit.refusal?.details.detail,
       cache: visit.tier,
       ms: Math.round((performance.now() - visit.startedAt) * 100) / 100,

@@ -1,9 +1,11 @@
 // @fastify/cors answers preflights. It merges its options anew for each request that it sees, at a twentieth of
 // a request's cost, so other answers get their three headers from `addCorsHeaders`.
+
 import cors, { type FastifyCorsOptions } from '@fastify/cors';
 import type { FastifyInstance, FastifyReply } from 'fastify';
 import { Refusal } from '../policy/refusal.js';
 import type { CorsPolicy } from '../routing/cors-policy.js';
+import { originOf } from './caller.js';
 import { visitOf } from './fastify.js';
 import type { Visit } from './visit.js';
 
@@ -21,6 +23,15 @@ export function addCorsHeaders(reply: FastifyReply, visit: Visit): void {
   if (origin === undefined || visit.isPreflight) return;
   reply.header('access-control-allow-origin', origin).header('access-control-expose-headers', visit.cors.exposed);
   if (visit.cors.settings.credentials) reply.header('access-control-allow-credentials', 'true');
+}
+
+const foreignOrigin = () =>
+  new Refusal('access_denied', 'origin', 'This origin is not among the cors.origins of the gateway.');
+
+/** For what browsers send to any site without asking first, such as a WebSocket handshake. */
+export function refuseForeignOrigin(visit: Visit): void {
+  const { origin } = visit.head.headers;
+  if (origin !== undefined && origin !== originOf(visit.publicAddress) && !allowedOrigin(visit)) throw foreignOrigin();
 }
 
 /** Only a route without CORS leaves a preflight to its upstream. */
@@ -44,6 +55,6 @@ function preflightOptions(visit: Visit): FastifyCorsOptions {
 export async function preflights(app: FastifyInstance): Promise<void> {
   await app.register(cors, { delegator: (request, done) => done(null, preflightOptions(visitOf(request))) });
   app.options('/preflight', () => {
-    throw new Refusal('access_denied', 'origin', 'This origin is not among the cors.origins of the gateway.');
+    throw foreignOrigin();
   });
 }

@@ -1,6 +1,9 @@
 // The token that a request brings, from the places that its route reads.
+import type { AuthServer } from '../auth/auth-server.js';
 import { bearerToken, checkedToken, isWellFormed, twoTokens } from '../auth/bearer.js';
 import { takeQueryTokens } from '../auth/query-token.js';
+import { badToken, isBound } from '../auth/token-checks.js';
+import type { Identity } from '../policy/identity.js';
 import type { Route } from '../routing/route.js';
 import type { Visit } from './visit.js';
 
@@ -14,13 +17,26 @@ function queryTokens(visit: Visit, route: Route): readonly string[] {
   return tokens;
 }
 
-export function takeToken(visit: Visit, route: Route): string | undefined {
+function takeToken(visit: Visit, route: Route): string | undefined {
   let token = route.settings.tokenFrom.includes('header') ? bearerToken(visit.head.rawHeaders) : undefined;
   for (const other of queryTokens(visit, route)) {
     if (token !== undefined && token !== other) throw twoTokens();
     token = checkedToken(other);
   }
   return token;
+}
+
+/** Who the request's token stands for, or null if it brings none. */
+export async function authenticate(visit: Visit, route: Route): Promise<Identity | null> {
+  const token = takeToken(visit, route);
+  if (token === undefined) return null;
+  const { verified, tier } = await (visit.site.authServers.get(route.authServer as string) as AuthServer).verify(token);
+  visit.token = token;
+  visit.verified = verified;
+  visit.tier = tier;
+  if (isBound(verified.identity.claims))
+    throw badToken('bound_token', 'The token is bound to a key, and is no bearer token.');
+  return verified.identity;
 }
 
 /** For a request that nothing verifies: its `Authorization` passes as it is, and only under `relay: token`. */

@@ -1,14 +1,14 @@
 // A request's way, as Fastify hooks: receive, CORS, guard. The handler is the relay or an endpoint.
 import type { FastifyInstance } from 'fastify';
 import type { Log } from '../observe/log.js';
-import { logVisit } from './access-log.js';
 import { addCorsHeaders } from './cors.js';
 import { visitOf } from './fastify.js';
 import { guard } from './guard.js';
 import { refuse } from './refuse.js';
 import { refusalOf } from './thrown.js';
+import type { Traffic } from './traffic.js';
 
-export function addHooks(app: FastifyInstance, log: Log): void {
+export function addHooks(app: FastifyInstance, traffic: Traffic, log: Log): void {
   app.decorateRequest('identity', null);
 
   app.addHook('onRequest', (request, reply, done) => {
@@ -16,7 +16,7 @@ export function addHooks(app: FastifyInstance, log: Log): void {
     request.raw.url = request.originalUrl;
     reply.header('x-request-id', visit.id);
     addCorsHeaders(reply, visit);
-    if (visit.site.config.settings.log.access) reply.raw.on('close', () => logVisit(log, visit, reply.raw));
+    traffic.follow(visit, reply.raw);
     done();
   });
 

@@ -8,6 +8,7 @@ import { answersPreflight } from './cors.js';
 import { attachVisit, visitOf } from './fastify.js';
 import type { Site } from './site.js';
 import { parserRefusal, refuseOnSocket } from './unparsed.js';
+import { serveUpgrades } from './upgrade.js';
 import { Visit } from './visit.js';
 
 export const RELAYED_METHODS = METHODS.filter((method) => method !== 'CONNECT');
@@ -59,5 +60,6 @@ export function createListener(currentSite: () => Site, log: Log): FastifyInstan
       log,
     );
   });
+  serveUpgrades(server);
   return app;
 }

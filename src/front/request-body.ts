@@ -12,6 +12,7 @@ export function hasBody({ headers }: IncomingMessage): boolean {
 export class RequestBody {
   private kept: Buffer[] | undefined = [];
   private bytes = 0;
+  private attempts = 0;
   private reading: Promise<Buffer | null> | undefined;
   private wake: (() => void) | undefined;
   private abandoned = false;
@@ -52,11 +53,14 @@ export class RequestBody {
     this.wake?.();
   }
 
-  private async *chunks(): AsyncGenerator<Buffer> {
+  private async *chunks(attempt = ++this.attempts): AsyncGenerator<Buffer> {
     for (let index = 0; ; index++) {
       // An earlier attempt may still wait for a chunk. Sharing its read keeps that chunk from being lost.
       const chunk = this.kept?.[index] ?? (await this.nextChunk());
+      if (attempt !== this.attempts) throw new Error('A later attempt has taken over the body.');
+      if (this.bytes > this.limit) throw this.tooLarge(this.limit);
       if (chunk === null) return;
+      if (this.bytes > REPLAY_BYTES && index + 1 === this.kept?.length) this.kept = undefined;
       yield chunk;
     }
   }
@@ -98,8 +102,6 @@ export class RequestBody {
 
   private count(chunk: Buffer): Buffer {
     this.bytes += chunk.length;
-    if (this.bytes > REPLAY_BYTES) this.kept = undefined;
-    if (this.bytes > this.limit) throw this.tooLarge(this.limit);
     this.kept?.push(chunk);
     return chunk;
   }

@@ -1,4 +1,4 @@
-import type { AuthServer } from '../auth/auth-server.js';
+import type { AuthServer, SharedState } from '../auth/auth-server.js';
 import type { Config } from '../config/load.js';
 import type { CorsPolicy } from '../routing/cors-policy.js';
 import type { EndpointTable } from '../routing/endpoint-table.js';
@@ -16,6 +16,7 @@ export interface Site {
   readonly publicAddress: PublicAddress | undefined;
   readonly readCaller: (arrival: Arrival) => Caller;
   readonly authServers: ReadonlyMap<string, AuthServer>;
+  readonly counters: SharedState['counters'];
   /** By the `upstream` of a route. */
   readonly upstreams: ReadonlyMap<string, Upstream>;
 }

@@ -40,6 +40,14 @@ function checkFraming({ headers, rawHeaders, httpVersion }: RequestHead, host: s
   }
 }
 
+export function isWebSocket({ method, httpVersion, headers }: RequestHead): boolean {
+  if (headers.upgrade?.toLowerCase() !== 'websocket') return false;
+  const bodiless = headers['transfer-encoding'] === undefined && !Number(headers['content-length']);
+  return (
+    method === 'GET' && httpVersion === '1.1' && bodiless && /(^|,)\s*upgrade\s*(,|$)/i.test(headers.connection ?? '')
+  );
+}
+
 export class Visit {
   readonly startedAt = performance.now();
   readonly id: string;
@@ -51,16 +59,23 @@ export class Visit {
   readonly caller: Caller;
   readonly publicAddress: PublicAddress;
   readonly isPreflight: boolean;
+  readonly isWebSocket: boolean;
   /** A request has an endpoint, a match or a refusal from the start. */
   readonly endpoint: Endpoint | undefined;
   readonly match: Match | undefined;
   refusal: Refusal | undefined;
   readonly cors: CorsPolicy | undefined;
 
+  token: string | undefined;
   verified: Verified | undefined;
   tier: Tier | undefined;
   /** The `Authorization` value for the upstream. */
   authorization: string | undefined;
+  /** Why the gateway ended an open stream. */
+  cutBecause: string | undefined;
+  /** The answer is complete, or the client has left. */
+  ended = false;
+  onEnd: (() => void) | undefined;
 
   constructor(
     readonly head: RequestHead,
@@ -71,6 +86,8 @@ export class Visit {
     this.id = typeof given === 'string' && SANE_ID.test(given) ? given : randomUUID();
     this.method = head.method ?? 'GET';
     this.isPreflight = this.method === 'OPTIONS' && !!headers.origin && !!headers['access-control-request-method'];
+
+    this.isWebSocket = isWebSocket(head);
 
     let target = head.url ?? '';
     let host = headers.host ?? 'localhost';

@@ -1,5 +1,6 @@
 import { type Access, type RuleSettings, verifies } from '../config/schema/access.js';
 import type { RouteSettings } from '../config/schema/index.js';
+import type { RateLimitSettings } from '../config/schema/rate-limit.js';
 import type { Identity } from './identity.js';
 import { Refusal } from './refusal.js';
 import { compileRequirements, isMet, type Params, type Requirement, wantedWith } from './requirements.js';
@@ -10,6 +11,8 @@ export interface Policy {
   readonly rule: RuleSettings | undefined;
   readonly access: Access;
   readonly requirements: readonly Requirement[];
+  /** Each with the name of the place whose requests it counts. */
+  readonly limits: readonly [scope: string, limit: RateLimitSettings][];
   readonly params: Params | undefined;
 }
 
@@ -19,8 +22,14 @@ export function compilePolicy(route: RouteSettings, rule?: RuleSettings): Policy
   const requirements = verifies(access)
     ? [...compileRequirements(route.require, inherited ?? own), ...compileRequirements(rule?.require, own ?? inherited)]
     : [];
-  return { route, rule, access, requirements, params: undefined };
+  const limits: [string, RateLimitSettings][] = [];
+  const scope = `${route.host ?? ''}${route.prefix}`;
+  if (route.rateLimit) limits.push([scope, route.rateLimit]);
+  if (rule?.rateLimit) limits.push([`${scope} ${rule.methods ?? ''} ${rule.path.source}`, rule.rateLimit]);
+  return { route, rule, access, requirements, limits, params: undefined };
 }
+
+export const isLimited = ({ limits }: Policy): boolean => limits.length > 0;
 
 export function needsVerifying({ access }: Policy): boolean {
   return verifies(access);

@@ -1,5 +1,7 @@
 // One request on its way to the upstream and back. It is undici's handler itself, so no stream lies in between.
 import type { ServerResponse } from 'node:http';
+import type { Socket } from 'node:net';
+import type { Duplex } from 'node:stream';
 import type { FastifyReply } from 'fastify';
 import type { Dispatcher } from 'undici';
 import { discardBody, refuse } from '../front/refuse.js';
@@ -8,10 +10,12 @@ import type { Visit } from '../front/visit.js';
 import { errorCode } from '../observe/log.js';
 import { Refusal } from '../policy/refusal.js';
 import { type Route, upstreamPath } from '../routing/route.js';
-import { type Connection, wasClosed } from '../upstreams/connections.js';
+import { isTimeout, Lease } from '../upstreams/lease.js';
 import type { Upstream } from '../upstreams/upstream.js';
+import type { OpenStreams } from './open-streams.js';
 import { requestHeaders } from './request-headers.js';
 import { type Answering, responseHead } from './response-headers.js';
+import { tunnel } from './tunnel.js';
 import { writeHead, writeInterim } from './write-head.js';
 
 /** RFC 9110 §9.2.2. */
@@ -20,7 +24,7 @@ const IDEMPOTENT = new Set(['GET', 'HEAD', 'OPTIONS', 'TRACE', 'PUT', 'DELETE'])
 function refusalFor(error: Error): Refusal {
   if (error instanceof Refusal) return error;
   const detail = errorCode(error);
-  return detail.endsWith('_TIMEOUT')
+  return isTimeout(error)
     ? new Refusal('gateway_timeout', 'upstream_timeout', 'The upstream did not answer in time.', { detail })
     : new Refusal('bad_gateway', 'upstream_failed', 'The upstream failed.', { detail });
 }
@@ -28,46 +32,44 @@ function refusalFor(error: Error): Refusal {
 export class Exchange implements Dispatcher.DispatchHandler, Answering {
   private readonly response: ServerResponse;
   private readonly body: RequestBody | undefined;
-  private connection: Connection | undefined;
+  private readonly lease: Lease;
   private resume: (() => void) | undefined;
   /** Runs while the client does not read. */
   private stall: NodeJS.Timeout | undefined;
 
+  /** Throws where the body is too large, or the upstream takes no request. */
   constructor(
     readonly reply: FastifyReply,
     readonly visit: Visit,
     readonly route: Route,
-    private readonly upstream: Upstream,
+    private readonly streams: OpenStreams,
   ) {
     const request = reply.request.raw;
     this.response = reply.raw;
-    if (!visit.isPreflight && hasBody(request)) {
+    if (!visit.isPreflight && hasBody(request))
       this.body = new RequestBody(request, reply.raw, route.maxBodySize, bodyTooLarge);
-    }
+    this.lease = new Lease(visit.site.upstreams.get(route.settings.upstream) as Upstream);
+    visit.onEnd = () => {
+      clearTimeout(this.stall);
+      this.lease.end(false);
+    };
   }
 
-  start(): void {
-    // The client may have left while its token was checked.
-    if (this.reply.request.raw.socket.destroyed) return;
-    this.response.on('close', () => this.onClientClose());
-    this.send(this.upstream.target.connections.take());
-  }
-
-  private send(connection: Connection): void {
+  send(): void {
     const { visit, route, body } = this;
-    const { target, timeouts } = this.upstream;
+    const { target, connection, upstream } = this.lease;
     const headers = requestHeaders(visit, route, target.host);
     const length = visit.head.headers['content-length'];
     if (body && length !== undefined) headers.push('Content-Length', length);
-    this.connection = connection;
-    connection.client.dispatch(
+    connection?.client.dispatch(
       {
         method: visit.method,
         path: upstreamPath(route, target.basePath, visit.path) + visit.query,
         headers,
         body: body?.open() as Buffer | undefined,
-        headersTimeout: timeouts.response,
-        bodyTimeout: timeouts.idle,
+        upgrade: visit.isWebSocket ? 'websocket' : null,
+        headersTimeout: upstream.settings.timeouts.response,
+        bodyTimeout: upstream.settings.timeouts.idle,
         // Any constant: undici reconnects when this changes, and would take it from the Host header.
         servername: target.host,
       } as Dispatcher.DispatchOptions,
@@ -76,77 +78,86 @@ export class Exchange implements Dispatcher.DispatchHandler, Answering {
   }
 
   onConnect(): void {
-    this.connection?.expectHead();
+    this.lease.sent = true;
+    this.lease.connection?.expectHead();
   }
 
   onHeaders(status: number, raw: Buffer[], resume: () => void, statusText: string): boolean {
-    if (!this.connection) return true;
-    const head = responseHead(raw, this, this.upstream.target);
+    const { lease, response, visit } = this;
+    if (!lease.connection) return true;
+    const head = responseHead(raw, this, lease.target);
     if (status < 200) {
       // nginx 1.22 takes an interim answer for the final one.
-      if (!this.visit.caller.viaProxy) writeInterim(this.response, status, statusText, head);
+      if (!visit.caller.viaProxy) writeInterim(response, status, statusText, head);
       return true;
     }
+    lease.answered(status);
     this.resume = resume;
-    writeHead(this.response, status, statusText, head);
-    // These have no body whatever Content-Length says (RFC 9112 §6.3), but undici would call that a mismatch.
+    writeHead(response, status, statusText, head);
     if ((status === 204 || status === 304) && Number(head.contentLength) > 0) {
-      this.dropConnection();
-      this.finish();
+      // These have no body whatever Content-Length says (RFC 9112 §6.3), but undici would call that a mismatch.
+      this.finish(false);
+    } else if (head.isEventStream) {
+      lease.uncount();
+      // A client drops an event that is cut off, so a clean end is safe at any point.
+      this.streams.watch(visit, () => this.finish(false));
     }
     return true;
   }
 
+  onUpgrade(status: number, raw: Buffer[] | string[] | null, far: Duplex): void {
+    const { lease, response } = this;
+    far.on('error', () => {});
+    if (!lease.connection) {
+      far.destroy();
+      return;
+    }
+    lease.answered(status);
+    lease.end(false);
+    const head = responseHead(raw as Buffer[], this, lease.target);
+    head.headers.push('Connection', 'Upgrade', 'Upgrade', 'websocket');
+    writeHead(response, status, '', head);
+    response.flushHeaders();
+    const close = tunnel(response.socket as Socket, far as Socket, lease.upstream.settings.timeouts.idle);
+    this.streams.watch(this.visit, close);
+  }
+
   onData(chunk: Buffer): boolean {
-    if (!this.connection || this.response.write(chunk)) return true;
+    if (!this.lease.connection || this.response.write(chunk)) return true;
     if (this.stall) return false;
-    this.stall = setTimeout(() => {
-      this.dropConnection();
-      this.response.destroy();
-    }, this.upstream.timeouts.idle);
+    this.stall = setTimeout(() => this.response.destroy(), this.lease.upstream.settings.timeouts.idle);
     this.response.once('drain', () => {
       clearTimeout(this.stall);
       this.stall = undefined;
-      if (this.connection) this.resume?.();
+      if (this.lease.connection) this.resume?.();
     });
     return false;
   }
 
   onComplete(): void {
-    if (!this.connection) return;
-    this.upstream.target.connections.release(this.connection);
-    this.connection = undefined;
-    this.finish();
+    this.finish(true);
   }
 
   onError(error: Error): void {
-    const { connection } = this;
-    if (!connection) return;
-    this.dropConnection();
-    const repeatable = IDEMPOTENT.has(this.visit.method) && (this.body?.replayable ?? true);
-    if (connection.reused && wasClosed(error) && repeatable && !this.response.headersSent) {
-      this.send(this.upstream.target.connections.fresh());
+    const { lease, body } = this;
+    if (!lease.connection) return;
+    // A refusal here is about the client's body, and no fault of the target.
+    const isTargets = !(error instanceof Refusal) && !this.response.headersSent;
+    if (isTargets && lease.retry(error, IDEMPOTENT.has(this.visit.method) && (body?.replayable ?? true))) {
+      this.send();
       return;
     }
-    this.body?.abandon();
+    lease.end(false);
+    body?.abandon();
     refuse(this.reply, refusalFor(error));
   }
 
-  private finish(): void {
+  private finish(reusable: boolean): void {
+    if (!this.lease.connection) return;
+    this.lease.end(reusable);
     this.response.end();
     if (!this.body) return;
     this.body.abandon();
     discardBody(this.reply.request.raw);
-  }
-
-  private onClientClose(): void {
-    clearTimeout(this.stall);
-    this.dropConnection();
-  }
-
-  /** Closing the connection is how HTTP/1.1 tells an upstream that nobody waits any more. */
-  private dropConnection(): void {
-    if (this.connection) this.upstream.target.connections.discard(this.connection);
-    this.connection = undefined;
   }
 }

@@ -4,18 +4,18 @@ import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
 import { visitOf } from '../front/fastify.js';
 import { RELAYED_METHODS } from '../front/listener.js';
 import type { Match } from '../routing/table.js';
-import type { Upstream } from '../upstreams/upstream.js';
 import { Exchange } from './exchange.js';
+import type { OpenStreams } from './open-streams.js';
 
-function forward(request: FastifyRequest, reply: FastifyReply): void {
-  const visit = visitOf(request);
-  const { route } = visit.match as Match;
-  const exchange = new Exchange(reply, visit, route, visit.site.upstreams.get(route.settings.upstream) as Upstream);
-  reply.hijack();
-  exchange.start();
-}
+export async function relay(app: FastifyInstance, { streams }: { streams: OpenStreams }): Promise<void> {
+  function forward(request: FastifyRequest, reply: FastifyReply): void {
+    const visit = visitOf(request);
+    // The client may have left while its token was checked.
+    const exchange = visit.ended ? undefined : new Exchange(reply, visit, (visit.match as Match).route, streams);
+    reply.hijack();
+    exchange?.send();
+  }
 
-export async function relay(app: FastifyInstance): Promise<void> {
   await app.register(httpProxy, {
     // Required, and never called: each route has its own.
     upstream: 'http://unused.invalid',

@@ -2,7 +2,7 @@
 import type { FastifyReply } from 'fastify';
 import type { Visit } from '../front/visit.js';
 import { headerKey, type Route } from '../routing/route.js';
-import type { Target } from '../upstreams/upstream.js';
+import type { Target } from '../upstreams/target.js';
 import { HOP_BY_HOP, namedByConnection, withoutHeaders } from './hop-by-hop.js';
 import { rewriteCookiePath, rewriteLocation } from './locations.js';
 
@@ -12,6 +12,7 @@ export interface ResponseHead {
   /** Names and values, alternating. */
   headers: string[];
   contentLength: string | undefined;
+  isEventStream: boolean;
 }
 
 export interface Answering {
@@ -48,11 +49,13 @@ export function responseHead(raw: readonly Buffer[], answering: Answering, targe
   let headers: string[] = [];
   let contentLength: string | undefined;
   let connection: string | undefined;
+  let isEventStream = false;
   let vary: string | undefined;
   for (let index = 0; index < raw.length; index += 2) {
     const name = (raw[index] as Buffer).toString('latin1');
     const value = (raw[index + 1] as Buffer).toString('latin1');
     const key = name.toLowerCase();
+    if (key === 'content-type') isEventStream = /^text\/event-stream/i.test(value);
     if (key === 'content-length') contentLength = value;
     else if (key === 'connection') connection = connection ? `${connection},${value}` : value;
     else if (NOT_COPIED.has(key) || (cors && key.startsWith('access-control-'))) continue;
@@ -67,5 +70,5 @@ export function responseHead(raw: readonly Buffer[], answering: Answering, targe
   }
   if (cors) headers.push('Vary', varyOnOrigin(edits.omit.has('vary') ? undefined : vary));
   addOwnHeaders(headers, answering);
-  return { headers, contentLength };
+  return { headers, contentLength, isEventStream: isEventStream && contentLength === undefined };
 }

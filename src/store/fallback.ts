@@ -15,6 +15,7 @@ export function withFallback(shared: Records, local: Records): Records {
     set: (key, value, ttl) => either((records) => records.set(key, value, ttl)),
     delete: async (key) => void (await Promise.all([shared.delete(key).catch(ignoreOutage), local.delete(key)])),
     claim: async (key, value, ttl) => (await local.get(key)) ?? either((records) => records.claim(key, value, ttl)),
+    count: (key, window) => either((records) => records.count(key, window)),
     async swap(key, value, ttl) {
       const kept = await local.get(key);
       await local.delete(key);

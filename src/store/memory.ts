@@ -3,6 +3,7 @@ import { type Expiring, type Store, wholeMs } from './store.js';
 
 const MAX_CHARACTERS = 64 * 2 ** 20;
 const ENTRY_OVERHEAD = 100;
+const MAX_COUNTERS = 100_000;
 const PURGE_MS = 60_000;
 
 /** For one node by itself. When it is full, the records that were used longest ago go first. */
@@ -11,6 +12,11 @@ export function createMemoryStore(): Store {
     maxSize: MAX_CHARACTERS,
     sizeCalculation: (value, key) => key.length + value.length + ENTRY_OVERHEAD,
     ttlResolution: 0,
+  });
+  // Apart, so that a flood from many addresses pushes out no record.
+  const counters = new LRUCache<string, { count: number; until: number }>({
+    maxSize: MAX_COUNTERS,
+    sizeCalculation: () => 1,
   });
   const purging = setInterval(() => entries.purgeStale(), PURGE_MS).unref();
   const put = (key: string, value: string, ttl: number): undefined =>
@@ -25,6 +31,13 @@ export function createMemoryStore(): Store {
     set: async (key, value, ttl) => put(key, value, ttl),
     delete: async (key) => void entries.delete(key),
     claim: async (key, value, ttl) => entries.get(key) ?? put(key, value, ttl),
+    async count(key, window) {
+      const now = Date.now();
+      const known = counters.get(key);
+      const counter = known && known.until > now ? known : { count: 0, until: now + window };
+      counters.set(key, counter);
+      return { count: ++counter.count, left: counter.until - now };
+    },
     async swap(key, value, ttl) {
       const held = entries.get(key);
       put(key, value, ttl);

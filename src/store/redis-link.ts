@@ -1,6 +1,6 @@
-import { Redis } from 'ioredis';
 import type { Settings } from '../config/schema/index.js';
 import { errorCode, type Log } from '../observe/log.js';
+import { createRedisClient, ping, type RedisClient } from './redis-client.js';
 import { StoreUnavailable } from './store.js';
 
 const COMMAND_DEADLINE_MS = 200;
@@ -26,7 +26,7 @@ function withDeadline<T>(work: Promise<T>): Promise<T> {
 export class RedisLink {
   /** Called when it comes up or goes down. */
   onChange = (): void => {};
-  private readonly client: Redis;
+  private readonly client: RedisClient;
   private state: 'new' | 'up' | 'down' | 'closed' = 'new';
   private heartbeat: NodeJS.Timeout | undefined;
   private settled = (): void => {};
@@ -37,18 +37,7 @@ export class RedisLink {
     /** A second link to the same Redis need not tell of each outage again. */
     private readonly options = { quiet: false },
   ) {
-    this.client = new Redis(settings.url, {
-      lazyConnect: true,
-      protocol: 2,
-      enableOfflineQueue: false,
-      autoResubscribe: false,
-      autoResendUnfulfilledCommands: false,
-      maxRetriesPerRequest: 0,
-      connectTimeout: 2000,
-      socketTimeout: 2000,
-      disconnectTimeout: 0,
-      retryStrategy: (attempt) => Math.min(attempt * 20, 200),
-    });
+    this.client = createRedisClient(settings);
     this.client.on('error', (error) => this.lost(error)).on('ready', () => this.beat());
     this.client.on('close', () => this.lost(new StoreUnavailable('connection closed')));
   }
@@ -77,7 +66,7 @@ export class RedisLink {
     this.client.disconnect();
   }
 
-  async run<T>(command: (client: Redis) => Promise<T>): Promise<T> {
+  async run<T>(command: (client: RedisClient) => Promise<T>): Promise<T> {
     if (this.state !== 'up') throw new StoreUnavailable('Redis is away');
     try {
       return await withDeadline(command(this.client));
@@ -93,7 +82,7 @@ export class RedisLink {
   private async beat(): Promise<void> {
     if (this.state === 'new' && this.client.status !== 'ready') return;
     try {
-      await withDeadline(this.client.ping());
+      await withDeadline(ping(this.client));
     } catch (error) {
       return this.lost(error);
     }

@@ -1,8 +1,9 @@
 import type { Settings } from '../config/schema/index.js';
 import type { Log } from '../observe/log.js';
+import { databaseOf } from './redis-client.js';
 import { RedisJournal } from './redis-journal.js';
 import { RedisLink } from './redis-link.js';
-import { ADD, CLAIM, memberArguments, SWAP } from './redis-scripts.js';
+import { ADD, CLAIM, COUNT, memberArguments, SWAP } from './redis-scripts.js';
 import { type Store, wholeMs } from './store.js';
 
 /** Part of every key. A change to what a key holds needs a new version, and a migration. */
@@ -16,7 +17,7 @@ export function createRedisStore(settings: Settings['redis'], log: Log): Store {
   const journal = new RedisJournal(link, news, {
     entries: `${prefix}{revocations}`,
     counter: `${prefix}{revocations}:writes`,
-    channel: `${prefix}revocations:${Number(URL.parse(settings.url)?.pathname.slice(1) ?? 0)}`,
+    channel: `${prefix}revocations:${databaseOf(settings)}`,
   });
   const script = async <T>(source: string, key: string, ...args: (string | number)[]) =>
     ((await link.run((redis) => redis.eval(source, 1, prefix + key, ...args))) ?? undefined) as T;
@@ -35,6 +36,10 @@ export function createRedisStore(settings: Settings['redis'], log: Log): Store {
     set: async (key, value, ttl) =>
       void (await link.run((redis) => redis.set(prefix + key, value, 'PX', wholeMs(ttl)))),
     delete: async (key) => void (await link.run((redis) => redis.del(prefix + key))),
+    async count(key, window) {
+      const [count, left] = await script<[number, number]>(COUNT, key, wholeMs(window));
+      return { count, left };
+    },
     claim: (key, value, ttl) => script(CLAIM, key, value, wholeMs(ttl)),
     swap: (key, value, ttl) => script(SWAP, key, value, wholeMs(ttl)),
     async renew(key, ttl, value) {

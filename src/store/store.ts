@@ -12,6 +12,8 @@ export interface Records {
   swap(key: string, value: string, ttl: number): Promise<string | undefined>;
   /** Replaces the value of a key that is there, or without a value only its ttl. Resolves with whether it was. */
   renew(key: string, ttl: number, value?: string): Promise<boolean>;
+  /** Counts one more in a window that opens with the first. `left` is the time until it closes. */
+  count(key: string, window: number): Promise<{ count: number; left: number }>;
   /** Adds to a set whose members expire one by one, and resolves with all that it holds. */
   add(key: string, members: readonly Expiring[]): Promise<string[]>;
 }

@@ -1,4 +1,3 @@
-import type { Socket } from 'node:net';
 import { isIP } from 'node:net';
 import { buildConnector, Client } from 'undici';
 import { watchForContinue } from './unasked-continue.js';
@@ -7,7 +6,7 @@ export interface ConnectionOptions {
   connectTimeout: number;
   tls?: { ca?: string; cert?: string; key?: string };
   /** The name that the certificate must hold, where the origin is an address that stands for it. */
-  servername?: string;
+  hostname?: string;
 }
 
 const MAX_HEADER_BYTES = 64 * 1024;
@@ -17,7 +16,6 @@ export class Connection {
   readonly client: Client;
   /** It has carried a request before, so the server may have closed it just now. */
   reused = false;
-  socket: Socket | undefined;
   /** Call before each request. */
   expectHead = (): void => {};
 
@@ -27,8 +25,7 @@ export class Connection {
       connect: (options, done) =>
         connect(options, (...result) => {
           this.reused = false;
-          this.socket = result[1] ?? undefined;
-          if (this.socket) this.expectHead = watchForContinue(this.socket);
+          if (result[1]) this.expectHead = watchForContinue(result[1]);
           done(...result);
         }),
     });
@@ -46,12 +43,11 @@ export class Connections {
 
   constructor(
     readonly origin: string,
-    { connectTimeout, tls, servername }: ConnectionOptions,
+    { connectTimeout, tls, hostname = new URL(origin).hostname }: ConnectionOptions,
   ) {
     const connect = buildConnector({ timeout: connectTimeout, ...tls });
-    const hostname = new URL(origin).hostname.replace(/^\[|\]$/g, '');
     // undici would take the name to verify from the Host header, which may be the client's.
-    const name = servername ?? (isIP(hostname) ? undefined : hostname);
+    const name = isIP(hostname.replace(/^\[|\]$/g, '')) ? undefined : hostname;
     this.connect = (options, done) => connect({ ...options, servername: name }, done);
   }
 

@@ -29,7 +29,7 @@ export function headerOf({ headers }: Answer, name: string): string | undefined 
   return headers.find(([key]) => key === name)?.[1];
 }
 
-const failure = (code: string): Error => Object.assign(new Error(code), { code });
+export const failure = (code: string): Error => Object.assign(new Error(code), { code });
 
 function exchange(pool: Connections, connection: Connection, url: URL, call: Call, deadline: number): Promise<Answer> {
   return new Promise((resolve, reject) => {
@@ -76,23 +76,32 @@ function exchange(pool: Connections, connection: Connection, url: URL, call: Cal
   });
 }
 
+export async function send(pool: Connections, call: Call): Promise<Answer> {
+  const url = new URL(call.url);
+  const deadline = Date.now() + call.timeout;
+  const connection = pool.take();
+  try {
+    return await exchange(pool, connection, url, call, deadline);
+  } catch (error) {
+    if (!call.repeatable || !connection.reused || !wasClosed(error as Error)) throw error;
+    return exchange(pool, pool.fresh(), url, call, deadline);
+  }
+}
+
+/** For calls to any origin. */
 export function createHttpClient(options: ConnectionOptions): HttpClient {
   const pools = new Map<string, Connections>();
+  let closed = false;
   return {
-    async send(call) {
-      const url = new URL(call.url);
-      const pool = pools.get(url.origin) ?? new Connections(url.origin, options);
-      pools.set(url.origin, pool);
-      const deadline = Date.now() + call.timeout;
-      const connection = pool.take();
-      try {
-        return await exchange(pool, connection, url, call, deadline);
-      } catch (error) {
-        if (!call.repeatable || !connection.reused || !wasClosed(error as Error)) throw error;
-        return exchange(pool, pool.fresh(), url, call, deadline);
-      }
+    send(call) {
+      const { origin } = new URL(call.url);
+      const pool = pools.get(origin) ?? new Connections(origin, options);
+      pools.set(origin, pool);
+      if (closed) pool.close();
+      return send(pool, call);
     },
     close() {
+      closed = true;
       for (const pool of pools.values()) pool.close();
     },
   };

@@ -1,28 +1,124 @@
-import { Connections } from './connections.js';
+// A service: its targets, and the limits that hold across them.
+import type { ServiceSettings, Settings } from '../config/schema/index.js';
+import { service } from '../config/schema/service.js';
+import { errorCode, type Log } from '../observe/log.js';
+import { type Source, sourceFor } from './discovery.js';
+import { type Repeating, repeat } from './repeat.js';
+import { type Address, Target } from './target.js';
 
-export interface Target {
-  readonly origin: string;
-  /** The value of the Host header. */
-  readonly host: string;
-  /** Goes in front of every path; it has no trailing slash. */
-  readonly basePath: string;
-  readonly connections: Connections;
-}
+/** Each request earns a fifth of a retry, so that retries add a fifth to an outage at most. */
+const RETRY_BUDGET = { start: 20, most: 100, earned: 0.2 };
 
-export interface Upstream {
-  readonly target: Target;
-  readonly timeouts: { connect: number; response: number; idle: number };
-  close(): void;
-}
+const DEFAULTS = service({ folder: '', tree: {} }).parse({ targets: 'http://unused.invalid' });
 
-const TIMEOUTS = { connect: 2000, response: 30_000, idle: 300_000 };
-
-export function createUpstream(url: string): Upstream {
-  const { origin, host, pathname } = new URL(url);
-  const connections = new Connections(origin, { connectTimeout: TIMEOUTS.connect });
+/** A route's plain URL has no other target to turn to, and so neither a breaker nor a cap. */
+export function serviceFor(upstream: string, { services }: Settings): ServiceSettings {
+  if (Object.hasOwn(services, upstream)) return services[upstream] as ServiceSettings;
   return {
-    target: { origin, host, basePath: pathname.replace(/\/$/, ''), connections },
-    timeouts: TIMEOUTS,
-    close: () => connections.close(),
+    ...DEFAULTS,
+    targets: [upstream],
+    maxConcurrent: Infinity,
+    breaker: { ...DEFAULTS.breaker, failures: Infinity },
   };
+}
+
+export class Upstream {
+  targets: readonly Target[] = [];
+  inFlight = 0;
+  private byAddress = new Map<string, Target>();
+  private turn = 0;
+  private retryBudget = RETRY_BUDGET.start;
+  private readonly source: Source | undefined;
+  private readonly discovering: Repeating | undefined;
+  private closed = false;
+
+  constructor(
+    readonly name: string,
+    readonly settings: ServiceSettings,
+    discovery: Settings['discovery'],
+    private readonly log: Log,
+  ) {
+    const source = sourceFor(settings, discovery);
+    this.source = source;
+    if (source) this.discovering = repeat(source.interval, () => this.discover(source));
+    else this.setTargets((settings.targets ?? []).map((url) => ({ url })));
+  }
+
+  /** Resolves once discovery has been tried. */
+  get ready(): Promise<void> | undefined {
+    return this.discovering?.first;
+  }
+
+  /** Takes a place among the requests in flight, if there is one. */
+  enter(): boolean {
+    if (this.inFlight >= this.settings.maxConcurrent) return false;
+    this.inFlight++;
+    this.retryBudget = Math.min(this.retryBudget + RETRY_BUDGET.earned, RETRY_BUDGET.most);
+    return true;
+  }
+
+  spendRetry(): boolean {
+    if (this.retryBudget < 1) return false;
+    this.retryBudget--;
+    return true;
+  }
+
+  /** The available target with the fewest requests in flight. Equals take turns. */
+  pick(avoided?: readonly Target[]): Target | undefined {
+    const { targets } = this;
+    let best: Target | undefined;
+    let bestIndex = 0;
+    for (let step = 1; step <= targets.length; step++) {
+      const index = (this.turn + step) % targets.length;
+      const target = targets[index] as Target;
+      if (!target.available || avoided?.includes(target) || (best && best.inFlight <= target.inFlight)) continue;
+      best = target;
+      bestIndex = index;
+    }
+    if (best && !avoided) this.turn = bestIndex;
+    return best;
+  }
+
+  close(): void {
+    this.closed = true;
+    this.discovering?.stop();
+    this.source?.close();
+    for (const target of this.targets) target.close();
+  }
+
+  private async discover(source: Source): Promise<void> {
+    const fields = { service: this.name };
+    try {
+      const found = await source.find();
+      if (this.closed) return;
+      if (found.length === 0)
+        this.log.seldom(`no targets ${this.name}`, fields, 'Discovery knows no target of this service', 'warn');
+      this.setTargets(found);
+    } catch (error) {
+      if (this.closed) return;
+      this.log.seldom(
+        `discovery ${this.name}`,
+        { ...fields, cause: errorCode(error) },
+        'Discovery failed; the last list stands',
+        'warn',
+      );
+    }
+  }
+
+  /** A target that stays keeps its connections and its health. */
+  private setTargets(addresses: readonly Address[]): void {
+    const tell = ({ name }: Target, up: boolean, cause: string) =>
+      this.log[up ? 'info' : 'warn'](
+        { service: this.name, target: name, cause },
+        up ? 'target is back' : 'target is out',
+      );
+    const next = new Map<string, Target>();
+    for (const address of addresses) {
+      const key = `${address.url} ${address.ip}`;
+      if (!next.has(key)) next.set(key, this.byAddress.get(key) ?? new Target(address, this.settings, tell));
+    }
+    for (const [key, target] of this.byAddress) if (!next.has(key)) target.close();
+    this.byAddress = next;
+    this.targets = [...next.values()];
+  }
 }

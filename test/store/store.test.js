@@ -39,6 +39,12 @@ for (const [name, store] of Object.entries(stores)) {
     t.ok(await until(async () => (await store.get('b')) === undefined));
   });
 
+  t.test(`${name} counts within a window`, async (t) => {
+    t.same([(await store.count('n', 1000)).count, (await store.count('n', 1000)).count], [1, 2]);
+    t.ok((await store.count('n', 60_000)).left <= 1000);
+    t.ok(await until(async () => (await store.count('n', 1000)).count === 1));
+  });
+
   t.test(`${name} drops the members of a set one by one`, async (t) => {
     await store.add('set', [{ text: 'long', until: Date.now() + 3e12 }]);
     t.same((await store.add('set', [{ text: 'brief', until: Date.now() + 1000 }])).sort(), ['brief', 'long']);

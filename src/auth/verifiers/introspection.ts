@@ -43,7 +43,7 @@ export function introspectionVerifier({
   const { authorization, form } = proveClient(settings.client, settings);
   const checkTokenType = tokenTypeCheck(requireTokenType, store, `token-type:${fingerprint}`);
 
-  async function ask(token: string): Promise<Opened> {
+  async function ask(token: string, urgent: boolean): Promise<Opened> {
     const url = fixedUrl ?? (await metadata.need('introspection_endpoint', 'introspection.url'));
     const body = String(
       new URLSearchParams({ token, ...(dialect !== 'spring' && { token_type_hint: 'access_token' }), ...form }),
@@ -52,13 +52,13 @@ export function introspectionVerifier({
       method === 'GET'
         ? { url: `${url}${url.includes('?') ? '&' : '?'}${body}`, headers: { authorization } }
         : { url, method: 'POST', headers: { authorization, 'content-type': FORM }, body };
-    return openAnswer(await backchannel.send({ ...call, repeatable: true }), settings);
+    return openAnswer(await backchannel.send({ ...call, urgent, repeatable: true }), settings);
   }
 
   return {
     remote: true,
-    async verify(token) {
-      const answer = await ask(token);
+    async verify(token, urgent) {
+      const answer = await ask(token, urgent);
       const active = verdictOf(answer, dialect === 'spring' ? spring : rfc7662);
       if (active === false) throw inactiveToken();
       if (active && answer.content) {

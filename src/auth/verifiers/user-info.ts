@@ -48,10 +48,10 @@ function saysNo({ status, verdict, content }: Opened): boolean {
 export function userInfoVerifier({ settings, backchannel, metadata }: VerifierParts): Verifier {
   return {
     remote: true,
-    async verify(token) {
+    async verify(token, urgent) {
       const url = settings.userInfo?.url ?? (await metadata.need('userinfo_endpoint', 'userInfo.url'));
       const headers = { authorization: `Bearer ${token}` };
-      const answer = openAnswer(await backchannel.send({ url, headers, repeatable: true }), settings);
+      const answer = openAnswer(await backchannel.send({ url, headers, urgent, repeatable: true }), settings);
       if (saysNo(answer)) throw inactiveToken();
       const { status, verdict, content } = answer;
       if (status !== 200 || verdict === 'unavailable' || !content)

@@ -7,8 +7,9 @@ import type { Metadata } from '../metadata.js';
 export interface Verifier {
   /** Whether it asks the auth server about each token, which makes its answers worth sharing between nodes. */
   readonly remote: boolean;
-  /** The token's claims on a clear yes. Throws `invalid_token` on a clear no, and `auth_unavailable` on all else. */
-  verify(token: string): Promise<Claims>;
+  /** The token's claims on a clear yes. Throws `invalid_token` on a clear no, and `auth_unavailable` on all else.
+   * `urgent` marks a token that was good before, which a flood of unknown ones must not hold up. */
+  verify(token: string, urgent: boolean): Promise<Claims>;
 }
 
 export interface VerifierParts {

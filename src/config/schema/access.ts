@@ -1,9 +1,11 @@
 // Who may pass: `access`, `require` and `rules`.
+
 import { METHODS } from 'node:http';
 import type { z } from 'zod';
 import type { KeyPath } from '../faults.js';
 import { boundNames, canMatchUnder, PLACEHOLDER, parsePattern } from '../pattern.js';
 import { block, choice, list, named, type Report, value } from './parts.js';
+import { rateLimit } from './rate-limit.js';
 import { scope, text } from './values.js';
 
 const SOME = { mayBeEmpty: false };
@@ -31,6 +33,7 @@ export const rule = block({
     .prefault('/**')
     .describe('The whole public path in Ant style: *, **, ? and {name}.'),
   methods: list(method, SOME).optional().describe('Only these methods. GET covers HEAD.'),
+  rateLimit,
   access: access.optional().describe("Replaces the route's access."),
   require: requirements.optional().describe("Adds to the route's require. {name} is what the path bound."),
 });

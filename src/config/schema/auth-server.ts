@@ -1,4 +1,5 @@
 import { across, block, choice, list, type Surroundings } from './parts.js';
+import { rateLimit } from './rate-limit.js';
 import { anyText, baseUrl, certificateFile, duration, endpointUrl, flag, integer, publicPath, text } from './values.js';
 import { claimPaths, envelope, introspection, jwt, KEY_SOURCES, userInfo } from './verifiers.js';
 
@@ -23,13 +24,14 @@ const path = publicPath.optional().describe('Where the gateway offers this endpo
 
 const token = block({
   path,
+  rateLimit,
   url: endpointUrl.optional().describe("The auth server's token endpoint. Else the issuer's."),
   client: client.optional().describe('Lent to a caller that names no client, or this one without a secret.'),
   grants: list(text).prefault(['authorization_code', 'refresh_token']).describe('The grants that it is lent for.'),
   response: choice('passthrough', 'standard').prefault('passthrough').describe('standard unwraps the envelope.'),
 });
 
-const login = block({ path });
+const login = block({ path, rateLimit });
 
 const revocation = block({
   path,
@@ -55,6 +57,7 @@ export const authServer = (surroundings: Surroundings) =>
     tls: block({ ca: certificateFile(surroundings).describe('The CA to trust, a PEM file.') })
       .optional()
       .describe('For a server with a private CA.'),
+    maxConcurrent: integer(1, 100_000).prefault('256').describe('Calls in flight to this server, per process.'),
     clockSkew: duration.prefault('5s').describe("How far the server's clock may be ahead. It never extends exp."),
     maxTokenLifetime: duration.prefault('24h').describe('How long a revoked subject or client is remembered.'),
     token: token.optional().describe('The token endpoint.'),

@@ -8,6 +8,7 @@ import { block, list, named, type Surroundings } from './parts.js';
 import { redis } from './redis.js';
 import { route } from './route.js';
 import { admin, log, server } from './server.js';
+import { discovery, service } from './service.js';
 import { name } from './values.js';
 
 export const settingsSchema = (surroundings: Surroundings) =>
@@ -15,10 +16,14 @@ export const settingsSchema = (surroundings: Surroundings) =>
     server: server(surroundings).prefault({}).describe('The listener that clients call.'),
     admin: admin.optional().describe('The listener for health checks and operations. No block, no listener.'),
     log: log.prefault({}).describe('The log, on standard output.'),
-    redis: redis.prefault({}).describe('State that nodes share.'),
+    redis: redis(surroundings).prefault({}).describe('State that nodes share.'),
     cors: cors.optional().describe('Lets pages on other origins call the gateway.'),
     errors: errors.prefault({}).describe('The house format and words for refusals.'),
     authServers: named(name, authServer(surroundings)).prefault({}).describe('The servers that issue tokens, by name.'),
+    discovery: discovery.prefault({}).describe('Where services find their targets.'),
+    services: named(name, service(surroundings))
+      .prefault({})
+      .describe('Upstreams with several targets or settings of their own.'),
     routes: list(route(surroundings)).describe('What is served, and to whom.'),
   });
 
@@ -26,6 +31,7 @@ export type Settings = z.output<ReturnType<typeof settingsSchema>>;
 export type AuthServerSettings = Settings['authServers'][string];
 export type ClientSettings = NonNullable<AuthServerSettings['client']>;
 export type CorsSettings = NonNullable<Settings['cors']>;
+export type ServiceSettings = Settings['services'][string];
 export type RouteSettings = Settings['routes'][number];
 
 export function authServerOf(route: RouteSettings, { authServers }: Settings): string | undefined {

@@ -3,16 +3,17 @@ import { z } from 'zod';
 import { access, checkAccess, checksTokens, requirements, rule } from './access.js';
 import { cors } from './cors.js';
 import { across, BadValue, block, choice, list, named, type Surroundings, value } from './parts.js';
+import { rateLimit } from './rate-limit.js';
 import {
-  baseUrl,
   flag,
   headerName,
   headerValue,
+  knownName,
   namesUnder,
   parseFlag,
+  parseHttpUrl,
   parsePublicPath,
   publicPath,
-  reference,
   size,
   text,
 } from './values.js';
@@ -38,6 +39,13 @@ const stripPrefix = value('true, false or a leading part of the prefix', '/api',
   return parseFlag(text) ?? parsePublicPath(text);
 });
 
+const upstream = (surroundings: Surroundings) =>
+  value("a service's name, or an http:// or https:// URL", 'http://orders:8080', (text) =>
+    /^[\w.-]+$/.test(text)
+      ? knownName(text, 'services', surroundings, ' Or write a URL with http://.')
+      : parseHttpUrl(text),
+  );
+
 const corsOff = value('a cors block, or false', 'false', (text) => {
   if (parseFlag(text)) throw new BadValue('cannot be true.', 'Leave it out to use the cors block at the top.');
   return parseFlag(text) as false | undefined;
@@ -48,19 +56,22 @@ export const route = (surroundings: Surroundings) =>
     prefix: publicPath.describe('The route serves this path and all beneath it. The longest prefix wins.'),
     host: host.optional().describe('Serve only requests for this host.'),
     name: text.optional().describe('The name in logs. Else host and prefix.'),
-    upstream: baseUrl.describe("Where requests go. A URL's path goes in front."),
+    upstream: upstream(surroundings).describe("A service's name, or a URL, whose path goes in front."),
     stripPrefix: stripPrefix.prefault('false').describe('true, or the leading part of the prefix to strip.'),
     preserveHost: flag.prefault('false').describe("Send the client's Host header, not the upstream's."),
     rewriteLocations: flag.prefault('true').describe('Rewrite Location and cookie paths to the public address.'),
     cors: z.union([corsOff, cors]).optional().describe('In place of the cors block at the top; false turns it off.'),
     maxBodySize: size.optional().describe('The largest request body, in place of server.maxBodySize.'),
     access: access.prefault('protected').describe('Who may pass.'),
-    authServer: reference('authServers', surroundings).optional().describe('Needed only where there are several.'),
+    authServer: value('a name under authServers', 'main', (text) => knownName(text, 'authServers', surroundings))
+      .optional()
+      .describe('Needed only where there are several.'),
     require: requirements.optional().describe('What a token must have. All that is named must hold.'),
     rules: list(rule).prefault([]).describe('Exceptions by path and method. The first match counts.'),
     tokenFrom: list(choice('header', 'query'), { mayBeEmpty: false })
       .prefault(['header'])
       .describe('Where a token may come.'),
+    rateLimit,
     relay: choice('token', 'none').prefault('token').describe('What the upstream gets as Authorization.'),
     headers: block({
       ...headerEdits,

@@ -1,13 +1,6 @@
-import { createPrivateKey, X509Certificate } from 'node:crypto';
-import { across, block, choice, list, type Report, type Surroundings } from './parts.js';
-import { baseUrl, certificateFile, flag, listenHost, matching, network, port, privateKeyFile, size } from './values.js';
-
-export function checkKeyPair({ cert, key }: { cert?: string; key?: string }, report: Report): void {
-  if (!cert !== !key) report([], 'needs both cert and key, or neither.', 'Add the missing one.');
-  if (cert && key && !new X509Certificate(cert).checkPrivateKey(createPrivateKey(key))) {
-    report(['key'], 'does not belong to the certificate.', 'Name the key that the certificate was made for.');
-  }
-}
+import { block, choice, list, type Surroundings } from './parts.js';
+import { serverTls } from './tls.js';
+import { baseUrl, duration, flag, listenHost, matching, network, port, size } from './values.js';
 
 export const server = (surroundings: Surroundings) =>
   block({
@@ -15,13 +8,8 @@ export const server = (surroundings: Surroundings) =>
     port: port.prefault('8080').describe('The port to listen on; 0 takes a free one.'),
     publicUrl: baseUrl.optional().describe('The address that clients use. Else it is taken from each request.'),
     trustProxies: list(network).prefault([]).describe('CIDR ranges whose X-Forwarded-* headers are believed.'),
-    tls: block({
-      cert: certificateFile(surroundings).describe('The certificate chain, a PEM file.'),
-      key: privateKeyFile(surroundings).describe('Its private key, a PEM file.'),
-    })
-      .superRefine(across(checkKeyPair))
-      .optional()
-      .describe('Serve HTTPS.'),
+    tls: serverTls(surroundings).optional().describe('Serve HTTPS.'),
+    shutdownGrace: duration.prefault('25s').describe('How long requests in flight may take after SIGTERM.'),
     maxBodySize: size.prefault('1GiB').describe('The largest request body; a route may set its own.'),
   });
 

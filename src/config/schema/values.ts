@@ -108,20 +108,28 @@ export const network = value('an address or a CIDR range', '10.0.0.0/8', (text) 
   return { address, bits: Number(bits ?? width), family: family === 4 ? ('ipv4' as const) : ('ipv6' as const) };
 });
 
+export const hostAndPort = (usualPort: number, { addressOnly = false } = {}) =>
+  value(`${addressOnly ? 'an IP address' : 'a host'} and a port`, `10.0.0.5:${usualPort}`, (text) => {
+    const [, name, ip6, port = usualPort] =
+      /^(?:redis:\/\/)?(?:([\w.-]+)|\[([\da-f:]+)\])(?::(\d+))?$/i.exec(text) ?? [];
+    const host = name ?? ip6;
+    const valid = host && Number(port) >= 1 && Number(port) <= 65_535 && (!addressOnly || isIP(host));
+    return valid ? { host, port: Number(port) } : undefined;
+  });
+
 export function namesUnder(section: string, { tree }: Surroundings): string[] {
   return isBlock(tree[section]) ? Object.keys(tree[section]) : [];
 }
 
-/** The name of an entry in another section. */
-export const reference = (section: string, surroundings: Surroundings) =>
-  value(`a name under ${section}`, 'main', (text) => {
-    const names = namesUnder(section, surroundings);
-    if (names.includes(text)) return text;
-    throw new BadValue(
-      `names nothing under ${section}.`,
-      names.length ? suggest(text, names) : `Add it to ${section}.`,
-    );
-  });
+/** Returns the name if another section has such an entry. */
+export function knownName(text: string, section: string, surroundings: Surroundings, otherwise = ''): string {
+  const names = namesUnder(section, surroundings);
+  if (names.includes(text)) return text;
+  throw new BadValue(
+    `names nothing under ${section}.`,
+    (names.length ? suggest(text, names) : `Add it to ${section}.`) + otherwise,
+  );
+}
 
 /** The content of the file at `path`, once `parse` has accepted it. */
 export function readFileOf(

@@ -1,0 +1,69 @@
+// What thousands of idle streams cost, and whether they slow other requests.
+import { open, startUpstream } from '../../test/support/http.js';
+import { echoWebSockets, eventsOrOk, openWebSocket } from '../../test/support/sockets.js';
+import { startPostern } from '../contenders/postern.js';
+import { ratioTable, resultTable, targetTable } from '../report/tables.js';
+import { startBackends } from '../rig/backends.js';
+import { compare } from '../rig/compare.js';
+import { withScope } from '../rig/scope.js';
+import { residentDuring } from '../rig/usage.js';
+import { runRound } from '../rig/wrk.js';
+
+export const title = '5,000 open streams';
+
+const STREAMS = 5000;
+const KINDS = {
+  WebSockets: async (url, token) => {
+    const socket = await openWebSocket(`${url}/live`, { token, perMessageDeflate: false });
+    await socket.echo('hello');
+    return { isOpen: () => socket.readyState === socket.OPEN, close: () => socket.terminate() };
+  },
+  'event streams': async (url, token) => {
+    const response = (await open(`${url}/live/events`, { token })).resume().on('error', () => {});
+    return { isOpen: () => response.statusCode === 200 && !response.destroyed, close: () => response.destroy() };
+  },
+};
+
+async function measure(scope, kind, timing) {
+  const [backends, live] = [await startBackends(scope), await startUpstream(scope, eventsOrOk)];
+  echoWebSockets(live);
+  const config = {
+    routes: [
+      { prefix: '/api', upstream: backends.upstream.url },
+      { prefix: '/live', upstream: live.url },
+    ],
+  };
+  const [holding, idle] = [
+    await startPostern(scope, backends, { name: `With ${kind}`, config }),
+    await startPostern(scope, backends, { name: 'With none', config }),
+  ];
+  const load = { connections: 50, path: '/api/orders', headers: { Authorization: `Bearer ${backends.token}` } };
+  await runRound(holding, { ...load, seconds: timing.warmup });
+
+  const streams = [];
+  scope.teardown(() => streams.map((stream) => stream.close()));
+  const { before, peak } = await residentDuring(holding.pid, async () => {
+    while (streams.length < STREAMS)
+      streams.push(...(await Promise.all(Array.from({ length: 50 }, () => KINDS[kind](holding.url, backends.token)))));
+  });
+  const results = await compare([holding, idle], load, timing);
+  if (!streams.every((stream) => stream.isOpen())) throw new Error(`Some ${kind} were not open.`);
+  return [
+    targetTable([
+      {
+        figure: `Peak resident memory added by each of the ${kind}`,
+        value: (peak - before) / STREAMS / 1000,
+        unit: 'KB',
+        under: 60,
+      },
+    ]),
+    resultTable(results),
+    ratioTable(results[0], [{ against: results[1] }]),
+  ];
+}
+
+export async function run(_scope, timing) {
+  const blocks = ['The streams open on a warm gateway and then idle, while wrk sends ordinary requests through it.'];
+  for (const kind of Object.keys(KINDS)) blocks.push(...(await withScope((scope) => measure(scope, kind, timing))));
+  return { blocks };
+}

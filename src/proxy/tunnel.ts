@@ -1,0 +1,36 @@
+// A WebSocket after its handshake. @fastify/http-proxy accepts the client before the upstream has, and unpacks
+// every message; here the bytes pass as they are, with backpressure.
+import type { Socket } from 'node:net';
+import { FrameEdges } from './frame-edges.js';
+
+const LINGER_MS = 2000;
+/** RFC 6455 §7.4.1. */
+const GOING_AWAY = 1001;
+const POLICY_VIOLATION = 1008;
+
+function closeFrame(reason: string): Buffer {
+  const code = reason === 'shutdown' || reason === 'idle' ? GOING_AWAY : POLICY_VIOLATION;
+  return Buffer.concat([Buffer.from([0x88, 2 + reason.length, code >> 8, code & 0xff]), Buffer.from(reason)]);
+}
+
+/** Ends a socket once what it holds is written, or soon in any case. */
+function hangUp(socket: Socket): void {
+  if (socket.destroyed) return;
+  socket.unpipe().resume().end();
+  setTimeout(() => socket.destroy(), LINGER_MS).unref();
+}
+
+/** Joins the two sockets. The function that it returns ends them, and tells the client why if no frame is half sent. */
+export function tunnel(client: Socket, upstream: Socket, idleTimeout: number): (reason: string) => void {
+  const edges = new FrameEdges();
+  function close(reason: string): void {
+    upstream.unpipe().destroy();
+    if (edges.atEdge && client.writable) client.write(closeFrame(reason));
+    hangUp(client);
+  }
+  upstream.on('data', (chunk: Buffer) => edges.pass(chunk));
+  upstream.on('close', () => hangUp(client)).setTimeout(idleTimeout, () => close('idle'));
+  client.on('close', () => hangUp(upstream));
+  client.pipe(upstream).pipe(client);
+  return close;
+}

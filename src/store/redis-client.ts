@@ -1,0 +1,78 @@
+// An ioredis client for one server, Sentinel or Cluster, that never queues and never gives up.
+import { createRequire } from 'node:module';
+import type { Cluster, Redis } from 'ioredis';
+import type { Settings } from '../config/schema/index.js';
+
+export type RedisClient = Redis | Cluster;
+
+const soon = (attempt: number): number => Math.min(attempt * 20, 200);
+
+export const databaseOf = ({ url }: Settings['redis']): number => Number(URL.parse(url)?.pathname.slice(1) ?? 0);
+
+export function createRedisClient(settings: Settings['redis']): RedisClient {
+  // Loaded here, so that a gateway without Redis starts a tenth of a second sooner.
+  const ioredis: typeof import('ioredis') = createRequire(import.meta.url)('ioredis');
+  const url = URL.parse(settings.url);
+  const host = url?.hostname.replace(/^\[|\]$/g, '');
+  const secure = settings.tls || url?.protocol === 'rediss:';
+  const tls = secure ? { ...(secure !== true && secure) } : undefined;
+  const connection = {
+    username: settings.username || decodeURIComponent(url?.username ?? '') || undefined,
+    password: settings.password || decodeURIComponent(url?.password ?? '') || undefined,
+    tls,
+    protocol: 2 as const,
+    connectTimeout: 2000,
+    // Replaces a connection that has gone silent.
+    socketTimeout: 2000,
+    disconnectTimeout: 0,
+    maxRetriesPerRequest: 0,
+    autoResendUnfulfilledCommands: false,
+  };
+  const impatient = { lazyConnect: true, enableOfflineQueue: false };
+  if (settings.cluster) {
+    return new ioredis.Cluster(settings.cluster, {
+      ...impatient,
+      redisOptions: connection,
+      clusterRetryStrategy: soon,
+      slotsRefreshInterval: 1000,
+      subscriberNodeRole: 'master',
+      // Certificates name hosts, so they must not be turned into addresses first.
+      dnsLookup: (name, done) => done(null, name),
+    });
+  }
+  const { sentinel } = settings;
+  const place = sentinel
+    ? {
+        name: sentinel.name,
+        sentinels: sentinel.nodes.map((node) => ({ ...node })),
+        sentinelUsername: sentinel.username || undefined,
+        sentinelPassword: sentinel.password || undefined,
+        sentinelTLS: tls,
+        enableTLSForSentinelMode: Boolean(tls),
+        sentinelCommandTimeout: 500,
+        sentinelRetryStrategy: soon,
+        failoverDetector: true,
+      }
+    : {
+        host,
+        port: Number(url?.port || 6379),
+        db: databaseOf(settings),
+        tls: tls && { ...tls, servername: /[a-z]$/i.test(host ?? '') && !host?.includes(':') ? host : undefined },
+      };
+  return new ioredis.Redis({
+    ...connection,
+    ...impatient,
+    ...place,
+    autoResubscribe: false,
+    retryStrategy: soon,
+    // A master that was demoted behind an unchanged name.
+    reconnectOnError: (error) => error.message.includes('READONLY'),
+  });
+}
+
+/** A Cluster answers only if each of its masters does. */
+export function ping(client: RedisClient): Promise<unknown> {
+  return 'nodes' in client && client.status === 'ready'
+    ? Promise.all(client.nodes('master').map((node) => node.ping()))
+    : client.ping();
+}

@@ -1,0 +1,86 @@
+// One request's hold on an upstream: a place in flight, a target and a connection, through all of its attempts.
+import { errorCode } from '../observe/log.js';
+import { Refusal } from '../policy/refusal.js';
+import type { Outcome } from './breaker.js';
+import { type Connection, wasClosed } from './connections.js';
+import type { Target } from './target.js';
+import type { Upstream } from './upstream.js';
+
+export const isTimeout = (error: Error): boolean => errorCode(error).endsWith('_TIMEOUT');
+
+export class Lease {
+  target: Target;
+  /** Undefined once the lease has ended. */
+  connection: Connection | undefined;
+  /** Whether any of the current attempt may have reached the target. */
+  sent = false;
+  private tried: Target[] | undefined;
+  private probe = false;
+  private judged = false;
+  private counted = true;
+
+  constructor(readonly upstream: Upstream) {
+    const target = upstream.pick();
+    if (!target) throw new Refusal('upstream_unavailable', 'no_target', 'No instance of the service is healthy.');
+    if (!upstream.enter())
+      throw new Refusal('upstream_unavailable', 'service_full', 'The service has all the requests that it may take.');
+    this.target = target;
+    this.begin(target.connections.take());
+  }
+
+  answered(status: number): void {
+    this.judge(status >= 502 && status <= 504 ? 'failed' : 'ok');
+  }
+
+  /** An open stream is no request in flight, or a few thousand would fill their service for good. */
+  uncount(): void {
+    if (!this.counted) return;
+    this.counted = false;
+    this.upstream.inFlight--;
+    this.target.inFlight--;
+  }
+
+  /** Gives the connection back, or closes it, which is how HTTP/1.1 tells a target that nobody waits any more. */
+  end(reusable: boolean): void {
+    const { connection, target } = this;
+    if (!connection) return;
+    this.connection = undefined;
+    this.judge('unknown');
+    this.uncount();
+    if (reusable) target.connections.release(connection);
+    else target.connections.discard(connection);
+  }
+
+  /** Moves on to the next attempt if there may be one. `repeatable`: the request may safely arrive twice. */
+  retry(error: Error, repeatable: boolean): boolean {
+    const { upstream, target, sent } = this;
+    const connection = this.connection as Connection;
+    // A kept connection that was closed just then says nothing about the target.
+    const stale = sent && connection.reused && wasClosed(error);
+    this.judge(stale ? 'unknown' : 'failed');
+    this.tried = [...(this.tried ?? []), target];
+    if ((sent && !repeatable) || this.tried.length > upstream.settings.retries) return false;
+    // Waiting twice for one target would only double the wait.
+    const next = upstream.pick(this.tried) ?? (isTimeout(error) ? undefined : upstream.pick([]));
+    // What never arrived adds no load, so only the rest draws on the budget.
+    if (!next || (sent && !stale && !upstream.spendRetry())) return false;
+    target.connections.discard(connection);
+    target.inFlight--;
+    this.target = next;
+    this.begin(next.connections.fresh());
+    return true;
+  }
+
+  private begin(connection: Connection): void {
+    this.connection = connection;
+    this.sent = false;
+    this.judged = false;
+    this.probe = this.target.breaker.begin();
+    this.target.inFlight++;
+  }
+
+  private judge(outcome: Outcome): void {
+    if (!this.judged) this.target.breaker.end(outcome, this.probe);
+    this.judged = true;
+  }
+}
