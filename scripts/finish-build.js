@@ -1,4 +1,7 @@
 // What `tsc` leaves undone.
-import { chmodSync } from 'node:fs';
+import { chmodSync, cpSync } from 'node:fs';
 
-chmodSync(new URL('../dist/cli.js', import.meta.url), 0o755);
+const at = (path) => new URL(`../${path}`, import.meta.url);
+
+chmodSync(at('dist/cli.js'), 0o755);
+cpSync(at('src'), at('dist'), { recursive: true, filter: (path) => !path.endsWith('.ts') });
