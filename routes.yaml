@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=./routes.schema.json
 # The gateway of `npm run demo`, and a file to copy. `postern check` validates it.
 # ${NAME:-default} reads the environment. Every key is in docs/configuration.md.
 
@@ -5,7 +6,7 @@ server:
   host: 127.0.0.1 # 0.0.0.0 to be reachable from other machines
   port: ${GATEWAY_PORT:-8080}
 
-admin: # /healthz and /readyz
+admin: # the status page, /metrics, /healthz and /readyz
   port: ${ADMIN_PORT:-9090}
 
 redis: # shares verified tokens between nodes; with no url, each node keeps its own

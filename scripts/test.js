@@ -2,7 +2,7 @@
 import { spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 
-const TOOLS = ['redis-server', 'redis-sentinel', 'nginx', 'chromium', 'openssl', 'curl', 'git'];
+const TOOLS = ['redis-server', 'redis-sentinel', 'nginx', 'chromium', 'openssl', 'curl', 'git', 'promtool', 'script'];
 
 if (spawnSync(process.execPath, ['scripts/setup.js', ...TOOLS], { stdio: 'inherit' }).status !== 0) process.exit(1);
 

@@ -12,6 +12,8 @@ const TOOLS = {
   openssl: { apt: 'openssl' },
   curl: { apt: 'curl' },
   git: { apt: 'git' },
+  promtool: { apt: 'prometheus' },
+  script: { apt: 'bsdutils' },
   wrk: { apt: 'wrk' },
 };
 

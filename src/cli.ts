@@ -1,13 +1,45 @@
 #!/usr/bin/env node
-import { readFileSync } from 'node:fs';
 import { parseArgs } from 'node:util';
 import { type Command, RunError, UsageError } from './commands/command.js';
 import { ConfigError } from './config/faults.js';
 import { suggest } from './config/suggest.js';
+import { VERSION } from './config/version.js';
 
 const COMMANDS: Record<string, Command> = {
   start: { usage: '', summary: 'Run the gateway.', operands: 0, load: () => import('./commands/start.js') },
   check: { usage: '', summary: 'Validate the file, offline.', operands: 0, load: () => import('./commands/check.js') },
+  explain: {
+    usage: 'METHOD URL',
+    summary: 'Say what would happen to that request, and why.',
+    operands: 2,
+    options: {
+      token: { type: 'string' },
+      header: { type: 'string', short: 'H', multiple: true },
+      json: { type: 'boolean' },
+    },
+    optionHelp: [
+      '--token T          A bearer token to verify; - reads it from standard input.',
+      '-H, --header H     A request header, as "Name: value". May be repeated.',
+      '--json             Print JSON.',
+    ],
+    load: () => import('./commands/explain.js'),
+  },
+  init: {
+    usage: '--auth URL',
+    summary: 'Probe an auth server and write a first routes.yaml.',
+    operands: 0,
+    options: { auth: { type: 'string' } },
+    optionHelp: ["--auth URL         The auth server's issuer or base URL."],
+    load: () => import('./commands/init.js'),
+  },
+  import: {
+    usage: 'zuul FILE',
+    summary: 'Print a routes.yaml for a Zuul application.yml or .properties.',
+    operands: 2,
+    options: { profile: { type: 'string', multiple: true } },
+    optionHelp: ['--profile NAME     The Spring profiles to apply. May be repeated, or separated by commas.'],
+    load: () => import('./commands/import.js'),
+  },
 };
 
 const COMMON = {
@@ -39,15 +71,19 @@ function parse(args: string[], command: Command | undefined) {
   }
 }
 
+/** A token may start with a dash, which `parseArgs` takes only after an equals sign. */
+function joinToken(args: string[]): string[] {
+  const at = args.indexOf('--token');
+  return at === -1 || at === args.length - 1 ? args : args.toSpliced(at, 2, `--token=${args[at + 1]}`);
+}
+
 async function main(args: string[]): Promise<void> {
   const [name] = parseArgs({ args, options: COMMON, strict: false }).positionals;
   const command = name !== undefined && Object.hasOwn(COMMANDS, name) ? COMMANDS[name] : undefined;
   if (name !== undefined && !command) throw new UsageError(`Unknown command. ${suggest(name, Object.keys(COMMANDS))}`);
   const { values, positionals } = parse(args, command);
   if (values.help) return console.log(help(name));
-  if (values.version) {
-    return console.log(JSON.parse(readFileSync(new URL('../package.json', import.meta.url), 'utf8')).version);
-  }
+  if (values.version) return console.log(VERSION);
   if (!command) throw new UsageError(`Name a command: ${Object.keys(COMMANDS).join(', ')}.`);
   const operands = positionals.slice(1);
   if (operands.length !== command.operands)
@@ -56,7 +92,7 @@ async function main(args: string[]): Promise<void> {
 }
 
 try {
-  await main(process.argv.slice(2));
+  await main(joinToken(process.argv.slice(2)));
 } catch (error) {
   if (!(error instanceof UsageError || error instanceof RunError || error instanceof ConfigError)) throw error;
   console.error(error instanceof UsageError ? `${error.message}\nSee postern --help.` : error.message);

@@ -1,62 +1,77 @@
 // Builds the parts from a config and joins them.
-
 import type { FastifyInstance } from 'fastify';
+import { createAdmin } from './admin/listener.js';
+import { Monitor } from './admin/monitor.js';
+import { adminRevocations } from './admin/revocations.js';
+import { type Running, whyNotReady } from './admin/status.js';
 import type { Config } from './config/load.js';
-import { adminRevocations } from './endpoints/admin-revocations.js';
 import { signOutEndpoints } from './endpoints/sign-out.js';
 import { tokenEndpoints } from './endpoints/token.js';
-import { logVisit } from './front/access-log.js';
-import { createAdmin } from './front/admin.js';
 import { preflights } from './front/cors.js';
 import { addHooks } from './front/hooks.js';
-import { createListener } from './front/listener.js';
+import { createListener, renewCertificate } from './front/listener.js';
 import { Traffic } from './front/traffic.js';
 import { createLog, type Log } from './observe/log.js';
+import { NO_METER } from './observe/meter.js';
 import { OpenStreams } from './proxy/open-streams.js';
 import { relay } from './proxy/relay.js';
+import { Reloader } from './reloader.js';
 import { createSharedState } from './shared-state.js';
-import { buildSite, closeSite, whenDiscovered } from './site.js';
+import { whenDiscovered } from './site.js';
 
 export interface Gateway {
   readonly app: FastifyInstance;
   readonly admin: FastifyInstance | undefined;
   readonly log: Log;
+  readonly reloader: Reloader;
 }
 
 export function buildGateway(config: Config): Gateway {
   const { settings } = config;
   const log = createLog(settings.log);
-  const shared = createSharedState(settings, log);
-  const site = buildSite(config, shared);
-
-  const app = createListener(() => site, log);
-  const traffic = new Traffic((visit, response) => logVisit(log, visit, response));
-  const streams = new OpenStreams(() => site);
+  const monitor = settings.admin && new Monitor(running);
+  const shared = createSharedState(settings, log, monitor ?? NO_METER);
+  const reloader = new Reloader(config, shared, (next) => {
+    renewCertificate(app, next.settings.server);
+    log.setLevel(next.settings.log.level);
+  });
+  const currentSite = () => reloader.site;
+  const traffic = new Traffic(log, shared.meter);
+  const streams = new OpenStreams(currentSite);
   shared.revocations.onChange = () => streams.review();
+
+  const app = createListener(currentSite, traffic);
   addHooks(app, traffic, log);
   app.register(preflights).register(relay, { streams }).register(tokenEndpoints).register(signOutEndpoints);
-  const whyNotReady = () => {
-    if (traffic.draining) return 'shutting down';
-    if (!app.server.listening) return 'not listening';
-    return shared.store.journal.read ? undefined : 'the revocations in Redis have not been read';
-  };
-  const admin = settings.admin && createAdmin(whyNotReady, log);
-  admin?.register(adminRevocations, { currentSite: () => site });
+  const admin = monitor && createAdmin(monitor, log);
+  admin?.register(adminRevocations, { currentSite });
+
+  function running(): Running {
+    const notReady = whyNotReady(traffic.draining, app.server.listening, shared);
+    return {
+      site: currentSite(),
+      shared,
+      reload: reloader.state,
+      notReady,
+      inFlight: traffic.inFlight - streams.size,
+      openStreams: streams.size,
+    };
+  }
 
   app.addHook('onReady', async () => {
-    await Promise.all([shared.store.open(), whenDiscovered(site)]);
+    if (settings.tracing) traffic.tracer = (await import('./observe/tracing.js')).createTracer(settings.tracing, log);
+    await Promise.all([shared.store.open(), whenDiscovered(currentSite())]);
     if (settings.admin) await admin?.listen({ host: settings.admin.host, port: settings.admin.port });
   });
   app.addHook('preClose', async () => {
-    traffic.drain(app.server, site.config.settings.server.shutdownGrace);
+    traffic.drain(app.server, currentSite().config.settings.server.shutdownGrace);
     streams.close();
   });
   app.addHook('onClose', async () => {
-    closeSite(site);
-    await Promise.all([admin?.close(), shared.close()]);
+    await Promise.all([reloader.close(), admin?.close(), shared.close(), traffic.tracer?.close()]);
     log.flush();
   });
-  return { app, admin, log };
+  return { app, admin, log, reloader };
 }
 
 /**

@@ -3,11 +3,16 @@ import { Revocations } from './auth/revocations.js';
 import type { Settings } from './config/schema/index.js';
 import { usesRedis } from './config/schema/redis.js';
 import type { Log } from './observe/log.js';
+import type { Meter } from './observe/meter.js';
 import { withFallback } from './store/fallback.js';
 import { createMemoryStore } from './store/memory.js';
 import { createRedisStore } from './store/redis.js';
 
-export function createSharedState({ redis }: Settings, log: Log): SharedState & { close(): Promise<void> } {
+export function createSharedState(
+  { redis }: Settings,
+  log: Log,
+  meter: Meter,
+): SharedState & { close(): Promise<void> } {
   const { onOutage } = redis;
   const local = createMemoryStore();
   const store = usesRedis(redis) ? createRedisStore(redis, log) : local;
@@ -15,5 +20,5 @@ export function createSharedState({ redis }: Settings, log: Log): SharedState & 
   const records = onOutage === 'continue' ? counters : store;
   const revocations = new Revocations(store.journal, onOutage);
   const close = async () => void (await Promise.all([revocations, store, local].map((part) => part.close())));
-  return { store, records, counters, revocations, onOutage, log, close };
+  return { store, records, counters, revocations, onOutage, log, meter, close };
 }

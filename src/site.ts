@@ -1,5 +1,4 @@
 // Compiles a config into the value that requests are served from.
-
 import { setTimeout as delay } from 'node:timers/promises';
 import { AuthServer, type SharedState } from './auth/auth-server.js';
 import type { Config } from './config/load.js';
@@ -9,15 +8,19 @@ import type { Site } from './front/site.js';
 import { compileCors } from './routing/cors-policy.js';
 import { compileEndpoints } from './routing/endpoint-table.js';
 import { compileTable } from './routing/table.js';
-import { serviceFor, Upstream } from './upstreams/upstream.js';
+import { upstreamFor } from './upstreams/upstream.js';
 
-export function buildSite(config: Config, shared: SharedState): Site {
-  const { log } = shared;
+/** Takes over the caches and pools of `previous` whose settings are unchanged. */
+export function buildSite(config: Config, shared: SharedState, previous?: Site): Site {
   const { settings } = config;
-  for (const { file, line, cause, mend } of config.warnings) log.warn({ file, line }, `${cause} ${mend}`);
-  const audiences = (name: string) =>
-    settings.routes.filter((route) => authServerOf(route, settings) === name).flatMap(audiencesOf);
-  const upstreams = new Set(settings.routes.map((route) => route.upstream));
+  for (const { file, line, cause, mend } of config.warnings) shared.log.warn({ file, line }, `${cause} ${mend}`);
+  const authServers = Object.entries(settings.authServers).map(([name, server]) => {
+    const audiences = settings.routes.filter((route) => authServerOf(route, settings) === name).flatMap(audiencesOf);
+    return new AuthServer({ name, settings: server, audiences }, shared, previous?.authServers.get(name));
+  });
+  const upstreams = Array.from(new Set(settings.routes.map((route) => route.upstream)), (name) =>
+    upstreamFor(name, settings, shared.log, previous?.upstreams.get(name)),
+  );
   return {
     config,
     counters: shared.counters,
@@ -26,15 +29,8 @@ export function buildSite(config: Config, shared: SharedState): Site {
     cors: settings.cors && compileCors(settings.cors),
     publicAddress: settings.server.publicUrl ? parsePublicUrl(settings.server.publicUrl) : undefined,
     readCaller: callerReader(settings.server),
-    authServers: new Map(
-      Object.entries(settings.authServers).map(([name, server]) => [
-        name,
-        new AuthServer({ name, settings: server, audiences: audiences(name) }, shared),
-      ]),
-    ),
-    upstreams: new Map(
-      Array.from(upstreams, (name) => [name, new Upstream(name, serviceFor(name, settings), settings.discovery, log)]),
-    ),
+    authServers: new Map(authServers.map((server) => [server.name, server])),
+    upstreams: new Map(upstreams.map((upstream) => [upstream.name, upstream])),
   };
 }
 
@@ -44,6 +40,13 @@ export async function whenDiscovered({ upstreams }: Site): Promise<void> {
   if (asking.length > 0) await Promise.race([Promise.all(asking), delay(1000)]);
 }
 
-export function closeSite({ authServers, upstreams }: Site): void {
-  for (const part of [...authServers.values(), ...upstreams.values()]) part.close();
+const poolsOf = (site: Site) => [
+  ...Array.from(site.authServers.values(), ({ backchannel }) => backchannel),
+  ...site.upstreams.values(),
+];
+
+/** Closes what `next` did not take over. Requests in flight finish on it. */
+export function closeSite(site: Site, next?: Site): void {
+  const kept = new Set(next && poolsOf(next));
+  for (const pool of poolsOf(site)) if (!kept.has(pool)) pool.close();
 }

@@ -1,5 +1,7 @@
+import { ENDPOINTS } from '../config/clashes.js';
 import type { AuthServerSettings } from '../config/schema/index.js';
 import type { Log } from '../observe/log.js';
+import type { Meter } from '../observe/meter.js';
 import { digest } from '../store/seal.js';
 import { type Records, type Store, StoreUnavailable } from '../store/store.js';
 import { type Backchannel, createBackchannel } from './backchannel.js';
@@ -23,6 +25,7 @@ export interface SharedState {
   revocations: Revocations;
   onOutage: 'continue' | 'refuse';
   log: Log;
+  meter: Meter;
 }
 
 export interface AuthServerPlan {
@@ -30,6 +33,8 @@ export interface AuthServerPlan {
   settings: AuthServerSettings;
   audiences: readonly string[];
 }
+
+const FOR_ENDPOINTS: string[] = [...ENDPOINTS, 'singleSession', 'maxTokenLifetime'];
 
 /** Changes with whatever could change a verdict, so that an entry in the store serves no other server. */
 function fingerprintOf(
@@ -52,20 +57,33 @@ export class AuthServer {
   readonly metadata: Metadata;
   readonly grants: Grants;
   private readonly cache: TokenCache;
+  /** All that the backchannel, the metadata and the cache depend on. */
+  private readonly verifying: string;
 
+  /** Takes over the cache and the connections of `previous`, if their settings are the same. */
   constructor(
     { name, settings, audiences }: AuthServerPlan,
     readonly shared: SharedState,
+    previous?: AuthServer,
   ) {
-    const { store, records, revocations, log } = shared;
+    const { store, records, revocations, meter } = shared;
     this.name = name;
     this.settings = settings;
-    this.backchannel = createBackchannel(name, settings, log);
-    this.metadata = createMetadata(settings.issuer, this.backchannel);
     this.grants = new Grants(name, settings.maxTokenLifetime, records, revocations);
+    const deciding = Object.entries(settings).filter(([key]) => !FOR_ENDPOINTS.includes(key));
+    this.verifying = JSON.stringify([deciding, settings.jwt && [...new Set(audiences)].sort()]);
+    const kept = previous?.verifying === this.verifying ? previous : undefined;
+    this.backchannel = kept?.backchannel ?? createBackchannel(name, settings, shared);
+    this.metadata = kept?.metadata ?? createMetadata(settings.issuer, this.backchannel);
     const { backchannel, metadata } = this;
     const parts = { settings, audiences, fingerprint: fingerprintOf(name, settings), backchannel, metadata, store };
-    this.cache = new TokenCache(verifierFor(parts), parts, (id) => this.refuseRevoked(id));
+    this.cache =
+      kept?.cache ??
+      new TokenCache(verifierFor(parts), { ...parts, revocations, count: meter.lookUp.bind(meter, name) });
+  }
+
+  get cachedTokens(): number {
+    return this.cache.size;
   }
 
   /** Throws a refusal unless the token is a live access token of this server. A cached one costs no promise. */
@@ -86,18 +104,9 @@ export class AuthServer {
     return revocations.reasonFor(id) !== undefined || revocations.cutOff(this.name, identity) > outlives;
   }
 
-  close(): void {
-    this.backchannel.close();
-  }
-
-  private refuseRevoked(id: string): void {
-    const reason = this.shared.revocations.reasonFor(id);
-    if (reason) throw revokedToken(reason);
-  }
-
   private admit(lookup: Lookup): Lookup | Promise<Lookup> {
     if (!this.mayBeRevoked(lookup.verified)) return lookup;
-    this.refuseRevoked(lookup.verified.id);
+    this.shared.revocations.refuseToken(lookup.verified.id);
     return this.admitIfNewer(lookup);
   }
 

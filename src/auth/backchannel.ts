@@ -1,5 +1,6 @@
 import type { AuthServerSettings } from '../config/schema/index.js';
 import { errorCode, type Log } from '../observe/log.js';
+import type { Meter } from '../observe/meter.js';
 import { Refusal } from '../policy/refusal.js';
 import { type Answer, type Call, createHttpClient } from '../upstreams/http-client.js';
 import { createCallLimit } from './call-limit.js';
@@ -12,6 +13,8 @@ const CONNECT_TIMEOUT_MS = 2000;
 
 /** The way to one auth server. Whatever goes wrong on it is a 503, and a log line with the likely mend. */
 export interface Backchannel {
+  /** How the latest call went. */
+  readonly health: { state: 'unknown' | 'ok' | 'failing'; lastFault: { at: string; advice: string } | null };
   send(call: Omit<Call, 'maxBytes' | 'timeout'> & { timeout?: number; urgent?: boolean }): Promise<Answer>;
   /** The refusal for a fault of the auth server. `advice` goes to the log, at most once a minute per reason. */
   unavailable(reason: string, advice: string): Refusal;
@@ -29,16 +32,24 @@ function diagnose(code: string, where: string): [reason: string, advice: string]
   return ['auth_unreachable', `${where} cannot be reached (${code}). Check the url, and that it is running.`];
 }
 
-export function createBackchannel(name: string, settings: AuthServerSettings, log: Log): Backchannel {
+export function createBackchannel(
+  name: string,
+  settings: AuthServerSettings,
+  { log, meter }: { log: Log; meter: Meter },
+): Backchannel {
+  const health: Backchannel['health'] = { state: 'unknown', lastFault: null };
   const client = createHttpClient({ connectTimeout: CONNECT_TIMEOUT_MS, tls: settings.tls });
   const limit = createCallLimit(settings.maxConcurrent);
 
   function unavailable(reason: string, advice: string): Refusal {
     log.seldom(`auth ${name} ${reason}`, { authServer: name, reason }, advice);
+    health.state = 'failing';
+    health.lastFault = { at: new Date().toISOString(), advice };
     return new Refusal('auth_unavailable', reason, 'The auth server is not available. Try again shortly.');
   }
 
   return {
+    health,
     unavailable,
     warn: (reason, advice) => log.seldom(`auth ${name} ${reason}`, { authServer: name, reason }, advice, 'warn'),
     async send({ timeout = settings.introspection?.timeout ?? TIMEOUT_MS, urgent = false, ...call }) {
@@ -49,14 +60,23 @@ export function createBackchannel(name: string, settings: AuthServerSettings, lo
           'Too many calls wait for the auth server: a flood of new tokens, or it is slow. See maxConcurrent.',
         );
       }
+      const start = performance.now();
       try {
         // Without Accept, legacy Spring answers errors in XML.
         const headers = { accept: 'application/json', 'user-agent': 'postern', ...call.headers };
-        return await client.send({ ...call, headers, timeout: deadline - Date.now(), maxBytes: MAX_ANSWER_BYTES });
+        const answer = await client.send({
+          ...call,
+          headers,
+          timeout: deadline - Date.now(),
+          maxBytes: MAX_ANSWER_BYTES,
+        });
+        health.state = 'ok';
+        return answer;
       } catch (error) {
         throw unavailable(...diagnose(errorCode(error), new URL(call.url).origin));
       } finally {
         limit.leave();
+        meter.authCall(name, (performance.now() - start) / 1000);
       }
     },
     close: () => client.close(),

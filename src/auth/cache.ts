@@ -1,11 +1,13 @@
 // Process, then store, then verifier. It holds identities, never decisions.
 
 import { LRUCache } from 'lru-cache';
+import type { Tier } from '../observe/meter.js';
 import type { Claims, Identity } from '../policy/identity.js';
 import { Refusal } from '../policy/refusal.js';
 import { digest, seal, unseal } from '../store/seal.js';
 import { ignoreOutage } from '../store/store.js';
 import { identityOf } from './identity.js';
+import type { Revocations } from './revocations.js';
 import { singleFlight } from './single-flight.js';
 import { checkClaims, expiredToken, timeClaim } from './token-checks.js';
 import { tokenId } from './token-id.js';
@@ -23,11 +25,14 @@ export interface Verified {
   outlives: number;
 }
 
-/** Where an answer came from. */
-export type Tier = 'process' | 'redis' | 'verifier' | 'stale';
 export interface Lookup {
   verified: Verified;
   tier: Tier;
+}
+
+interface CacheParts {
+  revocations: Revocations;
+  count(tier: Tier): void;
 }
 
 interface Named {
@@ -51,9 +56,7 @@ export class TokenCache {
 
   constructor(
     private readonly verifier: Verifier,
-    private readonly parts: VerifierParts,
-    /** Throws for a revoked token, which then costs the auth server no call, and is told why. */
-    private readonly refuseRevoked: (id: string) => void,
+    private readonly parts: VerifierParts & CacheParts,
   ) {
     this.shares = parts.store.shared && verifier.remote;
     const { maxEntries } = parts.settings.cache;
@@ -67,13 +70,26 @@ export class TokenCache {
     const verified = this.good.get(key);
     if (verified) {
       if (verified.expiresAt <= now) throw expiredToken();
-      if (this.isFresh(verified.verifiedAt, now)) return { verified, tier: 'process' };
+      if (this.isFresh(verified.verifiedAt, now)) return this.found(verified, 'process');
     }
     const id = verified?.id ?? tokenId(token);
-    this.refuseRevoked(id);
+    // A revoked token costs the auth server no call, and is told why it is refused.
+    this.parts.revocations.refuseToken(id);
     const known = this.refused.get(key);
-    if (known && known.until > now) throw known.refusal;
+    if (known && known.until > now) {
+      this.parts.count('refused');
+      throw known.refusal;
+    }
     return this.once(key, () => this.fetch({ token, key, id: id === key ? key : id }));
+  }
+
+  get size(): number {
+    return this.good.size;
+  }
+
+  private found(verified: Verified, tier: Tier): Lookup {
+    this.parts.count(tier);
+    return { verified, tier };
   }
 
   private isFresh(verifiedAt: number, now: number): boolean {
@@ -90,7 +106,8 @@ export class TokenCache {
     const { ttl, staleIfError, negativeTtl } = this.parts.settings.cache;
     try {
       const stored = await this.read(named);
-      if (stored && this.isFresh(stored.verifiedAt, Date.now())) return { verified: stored, tier: 'redis' };
+      if (stored && this.isFresh(stored.verifiedAt, Date.now())) return this.found(stored, 'redis');
+      this.parts.count('verifier');
       return { verified: await this.ask(named), tier: 'verifier' };
     } catch (error) {
       if (!(error instanceof Refusal)) throw error;
@@ -102,7 +119,7 @@ export class TokenCache {
       }
       const old = staleIfError > 0 ? this.good.get(key) : undefined;
       if (!old || Date.now() >= Math.min(old.verifiedAt + this.trust(ttl + staleIfError), old.expiresAt)) throw error;
-      return { verified: old, tier: 'stale' };
+      return this.found(old, 'stale');
     }
   }
 

@@ -80,6 +80,11 @@ export class Revocations {
     return this.live(this.tokens.get(tokenId))?.reason as Reason | undefined;
   }
 
+  refuseToken(tokenId: string): void {
+    const reason = this.reasonFor(tokenId);
+    if (reason) throw revokedToken(reason);
+  }
+
   /** When the identity's subject or client was last revoked, or 0. Tokens issued until then are ended. */
   cutOff(authServer: string, { subject, client }: Identity): number {
     if (!this.hasAccounts) return 0;

@@ -1,6 +1,7 @@
 import type { AddressInfo } from 'node:net';
 import type { FastifyInstance } from 'fastify';
 import { loadConfig } from '../config/load.js';
+import { versionOf, watchFile } from '../config/watch.js';
 import { buildGateway } from '../gateway.js';
 import { type Invocation, RunError } from './command.js';
 
@@ -18,9 +19,16 @@ function urlOf({ server }: FastifyInstance, secure = false): string {
 }
 
 export async function run({ config: file }: Invocation): Promise<void> {
+  let version = versionOf(file);
   const config = loadConfig(file);
   const { host, port, tls } = config.settings.server;
-  const { app, admin, log } = buildGateway(config);
+  const { app, admin, log, reloader } = buildGateway(config);
+  const reload = (): void => {
+    version = versionOf(file);
+    reloader.reload(() => loadConfig(file));
+  };
+  process.on('SIGHUP', reload);
+  const stopWatching = watchFile(file, version, (settled) => settled !== version && reload());
   // A reader of the log that goes away is no reason to stop serving.
   process.stdout.on('error', () => {});
   process.on('exit', log.flush);
@@ -36,6 +44,7 @@ export async function run({ config: file }: Invocation): Promise<void> {
   const stopped = new Promise((resolve) => process.on('SIGTERM', resolve).on('SIGINT', resolve));
   log.info({ url: urlOf(app, Boolean(tls)), adminUrl: admin && urlOf(admin) }, 'listening');
   await stopped;
+  stopWatching();
   log.info({}, 'stopping');
   await app.close();
 }

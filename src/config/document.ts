@@ -1,4 +1,5 @@
 // Turns YAML into a tree of text, and finds a value's place in the file again.
+
 import {
   type Alias,
   isAlias,
@@ -11,6 +12,7 @@ import {
   parseDocument,
   visit,
 } from 'yaml';
+import { excerpt } from './excerpt.js';
 import { ConfigError, type Fault, fileFault, type KeyPath, type Position } from './faults.js';
 
 /** Scalars stay as typed, so `0123` and a 64-bit number keep every digit. The schema gives them their types.
@@ -53,10 +55,12 @@ export function parseYaml(file: string, text: string): Document {
     return { line: Math.max(line, 1), column: Math.max(col, 1) };
   };
 
+  const lines = text.split('\n');
   const faults: Fault[] = [];
   const report = (offset: number | undefined, cause: string, mend: string) => {
     const place = position(offset);
-    if (faults.at(-1)?.line !== place.line) faults.push({ file, ...place, cause, mend });
+    if (faults.at(-1)?.line !== place.line)
+      faults.push({ file, ...place, cause, mend, excerpt: excerpt(lines, place.line, place.column) });
   };
   // What comes along when a file is copied from a web page.
   const pasted = document.errors.length > 0 ? /^(?:[^#\n"']*\u00a0|```)/m.exec(text) : null;
@@ -114,6 +118,8 @@ export function parseYaml(file: string, text: string): Document {
     let marker = node;
     for (const step of path) {
       const parent = resolve(node);
+      // One value may stand for a list.
+      if (step === 0 && !isSeq(parent)) continue;
       const pair = isMap(parent) ? parent.items.find(({ key }) => textOf(key) === step) : undefined;
       const child = isSeq(parent) && typeof step === 'number' ? parent.items[step] : pair?.value;
       if (!pair && !child) break;

@@ -17,12 +17,14 @@ export interface Finding {
 
 export interface Fault extends Position {
   file: string;
+  /** The line with a caret beneath it, and a line break. */
+  excerpt?: string;
   cause: string;
   mend: string;
 }
 
-export function formatFault({ file, line, column, cause, mend }: Fault, severity = 'error'): string {
-  return `${file}:${line}:${column}: ${severity}: ${cause}\n  mend: ${mend}`;
+export function formatFault({ file, line, column, cause, mend, excerpt = '' }: Fault, severity = 'error'): string {
+  return `${file}:${line}:${column}: ${severity}: ${cause}\n${excerpt}  mend: ${mend}`;
 }
 
 export class ConfigError extends Error {

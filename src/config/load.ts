@@ -1,5 +1,6 @@
 import { dirname, resolve } from 'node:path';
 import { type Block, isBlock, parseYaml } from './document.js';
+import { excerpt } from './excerpt.js';
 import { ConfigError, type Fault, type Finding, fileFault, formatKeyPath } from './faults.js';
 import { interpolate } from './interpolate.js';
 import type { Settings } from './schema/index.js';
@@ -12,6 +13,8 @@ export interface Config {
   readonly file: string;
   readonly settings: Settings;
   readonly warnings: readonly Fault[];
+  /** Where each route and its rules stand in the file. */
+  readonly lines: readonly { route: number; rules: readonly number[] }[];
 }
 
 export function readConfigFile(file: string): string {
@@ -28,16 +31,25 @@ export function parseConfig(file: string, text: string, env: NodeJS.ProcessEnv =
   if (!isBlock(document.tree)) {
     throw fileFault(file, 'The file holds no block of keys.', 'It needs at least `routes:` with one route.');
   }
-  const place = ({ path, atKey, cause, mend }: Finding): Fault => ({
-    file,
-    ...document.locate(path, atKey),
-    cause: `${formatKeyPath(path)} ${cause}`,
-    mend,
-  });
-
   const folder = dirname(resolve(file));
   const filled = interpolate(document.tree, folder, env);
   const { settings, findings } = validate(filled.tree as Block, folder);
+
+  const lines = text.split('\n');
+  const unknownKeys = findings.filter(({ atKey }) => atKey).map(({ path }) => document.locate(path, true));
+  function place({ path, atKey, cause, mend }: Finding): Fault {
+    const { line, column } = document.locate(path, atKey);
+    const columns = unknownKeys.filter((key) => key.line === line).map((key) => key.column);
+    return {
+      file,
+      line,
+      column,
+      cause: `${formatKeyPath(path)} ${cause}`,
+      mend,
+      excerpt: excerpt(lines, line, column, columns),
+    };
+  }
+
   const unfilled = filled.findings.map(place);
   if (!settings || unfilled.length > 0) {
     // A value that could not be filled is wrong for that reason alone.
@@ -47,7 +59,11 @@ export function parseConfig(file: string, text: string, env: NodeJS.ProcessEnv =
       ...findings.map(place).filter(({ line, column }) => !told.has(`${line}:${column}`)),
     ]);
   }
-  return { file, settings, warnings: findWarnings(settings).map(place) };
+  const routeLines = settings.routes.map(({ rules }, index) => ({
+    route: document.locate(['routes', index]).line,
+    rules: rules.map((_rule, position) => document.locate(['routes', index, 'rules', position]).line),
+  }));
+  return { file, settings, warnings: findWarnings(settings).map(place), lines: routeLines };
 }
 
 /** Reads and checks a routes.yaml. Throws an error whose message lists every fault. */

@@ -57,6 +57,49 @@ function* riskyJwts(settings: Settings): Generator<Finding> {
   }
 }
 
+function leavesInTheClear(url: string | undefined): boolean {
+  const { protocol, hostname = '' } = URL.parse(url ?? '') ?? {};
+  return protocol === 'http:' && !/^(localhost|.*\.localhost|127(\.\d+){3}|\[::1\])$/.test(hostname);
+}
+
+function* exposedSecrets({ authServers, admin, discovery, server }: Settings): Generator<Finding> {
+  const inTheClear = {
+    cause: 'is plain HTTP to another host, so secrets, tokens or keys can be read or changed on the way.',
+    mend: 'Use https://, unless the network between is yours alone.',
+  };
+  for (const [name, { issuer, introspection, userInfo, jwt, token, revocation, logout }] of Object.entries(
+    authServers,
+  )) {
+    const urls = { issuer, 'jwt.jwksUrl': jwt?.jwksUrl, 'jwt.tokenKeyUrl': jwt?.tokenKeyUrl };
+    const blocks = Object.entries({ introspection, userInfo, token, revocation, logout }).map(([key, block]) => [
+      `${key}.url`,
+      block?.url,
+    ]);
+    const [key] = [...Object.entries(urls), ...blocks].find(([, url]) => leavesInTheClear(url)) ?? [];
+    if (key) yield { path: ['authServers', name, ...key.split('.')], ...inTheClear };
+    if (token?.client && token.grants.includes('client_credentials')) {
+      const cause =
+        "lends the secret for client_credentials, so anyone can get the client's own token and its authorities.";
+      yield {
+        path: ['authServers', name, 'token', 'grants'],
+        cause,
+        mend: 'Remove that grant; machines can bring their own secret.',
+      };
+    }
+  }
+  const eureka = discovery.eureka?.url;
+  if (eureka?.includes('@') && leavesInTheClear(eureka)) yield { path: ['discovery', 'eureka', 'url'], ...inTheClear };
+  if (admin?.token && admin.token.length < 16)
+    yield { path: ['admin', 'token'], cause: 'is weak.', mend: 'Use 16 random characters or more.' };
+  if (server.trustProxies.some(({ bits }) => bits === 0)) {
+    yield {
+      path: ['server', 'trustProxies'],
+      cause: 'trusts every address, so any client can forge its own.',
+      mend: "List your proxies' addresses.",
+    };
+  }
+}
+
 export function findWarnings(settings: Settings): Finding[] {
-  return [...unreachedRules(settings), ...riskyJwts(settings)];
+  return [...unreachedRules(settings), ...riskyJwts(settings), ...exposedSecrets(settings)];
 }

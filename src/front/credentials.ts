@@ -1,6 +1,8 @@
 // The token that a request brings, from the places that its route reads.
+
 import type { AuthServer } from '../auth/auth-server.js';
 import { bearerToken, checkedToken, isWellFormed, twoTokens } from '../auth/bearer.js';
+import type { Lookup } from '../auth/cache.js';
 import { takeQueryTokens } from '../auth/query-token.js';
 import { badToken, isBound } from '../auth/token-checks.js';
 import type { Identity } from '../policy/identity.js';
@@ -26,11 +28,25 @@ function takeToken(visit: Visit, route: Route): string | undefined {
   return token;
 }
 
+async function timed(visit: Visit, server: AuthServer, token: string): Promise<Lookup> {
+  const start = performance.now();
+  try {
+    return await server.verify(token);
+  } finally {
+    visit.authMs = performance.now() - start;
+    visit.trace?.verified(start);
+  }
+}
+
 /** Who the request's token stands for, or null if it brings none. */
 export async function authenticate(visit: Visit, route: Route): Promise<Identity | null> {
   const token = takeToken(visit, route);
   if (token === undefined) return null;
-  const { verified, tier } = await (visit.site.authServers.get(route.authServer as string) as AuthServer).verify(token);
+  const { verified, tier } = await timed(
+    visit,
+    visit.site.authServers.get(route.authServer as string) as AuthServer,
+    token,
+  );
   visit.token = token;
   visit.verified = verified;
   visit.tier = tier;

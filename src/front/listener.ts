@@ -1,12 +1,14 @@
 // A Fastify instance that turns away nothing that nginx would pass.
 
 import { type IncomingMessage, METHODS, type ServerResponse } from 'node:http';
+import { Server as SecureServer } from 'node:https';
 import { type FastifyInstance, type FastifyServerOptions, fastify } from 'fastify';
-import type { Log } from '../observe/log.js';
+import type { Settings } from '../config/schema/index.js';
 import { Refusal } from '../policy/refusal.js';
 import { answersPreflight } from './cors.js';
 import { attachVisit, visitOf } from './fastify.js';
 import type { Site } from './site.js';
+import type { Traffic } from './traffic.js';
 import { parserRefusal, refuseOnSocket } from './unparsed.js';
 import { serveUpgrades } from './upgrade.js';
 import { Visit } from './visit.js';
@@ -22,7 +24,7 @@ const NODE_OPTIONS = {
 /** Longer than the 60 s of nginx and most load balancers, so that they are the side that closes. */
 const KEEP_ALIVE_MS = 75_000;
 
-export function createListener(currentSite: () => Site, log: Log): FastifyInstance {
+export function createListener(currentSite: () => Site, traffic: Traffic): FastifyInstance {
   const { tls } = currentSite().config.settings.server;
   const app = fastify({
     ...(tls
@@ -40,7 +42,7 @@ export function createListener(currentSite: () => Site, log: Log): FastifyInstan
       return visit.endpoint ? `/${visit.endpoint.kind}` : '/';
     },
     genReqId: (raw) => visitOf({ raw }).id,
-    clientErrorHandler: (error, socket) => refuseOnSocket(socket, parserRefusal(error), currentSite(), log),
+    clientErrorHandler: (error, socket) => refuseOnSocket(socket, parserRefusal(error), currentSite(), traffic),
   } as FastifyServerOptions);
 
   // With no method known to have a body, Fastify leaves every body and Content-Type alone.
@@ -57,9 +59,13 @@ export function createListener(currentSite: () => Site, log: Log): FastifyInstan
       socket,
       new Refusal('invalid_request', 'malformed_request', 'CONNECT is not served.'),
       currentSite(),
-      log,
+      traffic,
     );
   });
   serveUpgrades(server);
   return app;
+}
+
+export function renewCertificate({ server }: FastifyInstance, { tls }: Settings['server']): void {
+  if (tls && server instanceof SecureServer) server.setSecureContext(tls);
 }

@@ -1,5 +1,11 @@
-// The requests in flight, and what happens as each ends.
+// The requests in flight, and who is told as each ends.
 import type { Server, ServerResponse } from 'node:http';
+import type { Log } from '../observe/log.js';
+import type { Meter } from '../observe/meter.js';
+import type { Tracer } from '../observe/trace.js';
+import type { Refusal } from '../policy/refusal.js';
+import { servedOf } from './served.js';
+import type { Site } from './site.js';
 import type { Visit } from './visit.js';
 
 const DRAIN_CHECK_MS = 100;
@@ -7,18 +13,17 @@ const DRAIN_CHECK_MS = 100;
 export class Traffic {
   inFlight = 0;
   draining = false;
+  tracer: Tracer | undefined;
 
-  constructor(private readonly observe: (visit: Visit, response: ServerResponse) => void) {}
+  constructor(
+    private readonly log: Log,
+    private readonly meter: Meter,
+  ) {}
 
   follow(visit: Visit, response: ServerResponse): void {
     this.inFlight++;
-    const end = (): void => {
-      if (visit.ended) return;
-      visit.ended = true;
-      this.inFlight--;
-      visit.onEnd?.();
-      this.observe(visit, response);
-    };
+    visit.trace = this.tracer?.start(visit.method, visit.head.headers.traceparent);
+    const end = (): void => this.end(visit, response);
     response.on('close', end);
     // A pipelined request waits for its turn on the socket, and Node would not tell it that the client has left.
     if (!response.socket) {
@@ -26,6 +31,13 @@ export class Traffic {
       socket.setMaxListeners(0).once('close', end);
       response.once('socket', () => socket.off('close', end));
     }
+  }
+
+  /** For what was refused before it became a request. */
+  unparsed(id: string, refusal: Refusal, { config }: Site): void {
+    const served = { id, status: refusal.status, error: refusal.code, reason: refusal.reason };
+    if (config.settings.log.access) this.log.info(served, 'request');
+    this.meter.served(served, refusal);
   }
 
   /** Closes connections as their requests end, and all of them after `grace`. */
@@ -38,5 +50,17 @@ export class Traffic {
       else server.closeIdleConnections();
     }, DRAIN_CHECK_MS).unref();
     server.once('close', () => clearInterval(timer));
+  }
+
+  private end(visit: Visit, response: ServerResponse): void {
+    if (visit.ended) return;
+    visit.ended = true;
+    this.inFlight--;
+    visit.onEnd?.();
+    const served = servedOf(visit, response);
+    if (visit.site.config.settings.log.access) this.log.info(served, 'request');
+    visit.trace?.end(served);
+    // How long a stream stayed open is no latency.
+    this.meter.served(visit.isStream ? { ...served, ms: undefined } : served, visit.refusal);
   }
 }

@@ -3,10 +3,11 @@
 import { randomUUID } from 'node:crypto';
 import { type ServerResponse, STATUS_CODES } from 'node:http';
 import type { Duplex } from 'node:stream';
-import { errorCode, type Log } from '../observe/log.js';
+import { errorCode } from '../observe/log.js';
 import { Refusal } from '../policy/refusal.js';
 import { renderRefusal } from './refuse.js';
 import type { Site } from './site.js';
+import type { Traffic } from './traffic.js';
 
 const LINGER_MS = 2000;
 
@@ -25,7 +26,7 @@ export function parserRefusal(error: Error): Refusal | undefined {
   return new Refusal('invalid_request', 'malformed_request', `The request is not valid HTTP/1.1 (${code}).`);
 }
 
-export function refuseOnSocket(socket: Duplex, refusal: Refusal | undefined, { config }: Site, log: Log): void {
+export function refuseOnSocket(socket: Duplex, refusal: Refusal | undefined, site: Site, traffic: Traffic): void {
   // The parser complains again of each piece that follows.
   if (socket.writableEnded) return;
   const answering = (socket as { _httpMessage?: ServerResponse })._httpMessage?.headersSent;
@@ -33,10 +34,10 @@ export function refuseOnSocket(socket: Duplex, refusal: Refusal | undefined, { c
     socket.destroy();
     return;
   }
-  const { status, reason } = refusal;
+  const { status } = refusal;
   const id = randomUUID();
-  log.info({ id, status, reason }, 'request');
-  const { headers, body } = renderRefusal(refusal, { errors: config.settings.errors, path: '', requestId: id });
+  traffic.unparsed(id, refusal, site);
+  const { headers, body } = renderRefusal(refusal, { errors: site.config.settings.errors, path: '', requestId: id });
   const lines = Object.entries({ ...headers, 'x-request-id': id, connection: 'close' }).map((pair) => pair.join(': '));
   socket.on('error', () => {});
   socket.end(

@@ -1,7 +1,9 @@
 // What the gateway knows of one request, from its arrival to its log line.
 import { randomUUID } from 'node:crypto';
 import type { IncomingHttpHeaders } from 'node:http';
-import type { Tier, Verified } from '../auth/cache.js';
+import type { Verified } from '../auth/cache.js';
+import type { Tier } from '../observe/meter.js';
+import type { Trace } from '../observe/trace.js';
 import { Refusal } from '../policy/refusal.js';
 import type { CorsPolicy } from '../routing/cors-policy.js';
 import type { Endpoint } from '../routing/endpoint-table.js';
@@ -71,6 +73,11 @@ export class Visit {
   tier: Tier | undefined;
   /** The `Authorization` value for the upstream. */
   authorization: string | undefined;
+  /** How long the token check took, and the upstream until its answer's head. */
+  authMs: number | undefined;
+  upstreamMs: number | undefined;
+  trace: Trace | undefined;
+  isStream = false;
   /** Why the gateway ended an open stream. */
   cutBecause: string | undefined;
   /** The answer is complete, or the client has left. */

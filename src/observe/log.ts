@@ -1,7 +1,8 @@
 import { pino } from 'pino';
 import type { Settings } from '../config/schema/index.js';
+import { readable } from './readable.js';
 
-type Fields = Record<string, unknown>;
+type Fields = object;
 
 export interface Log {
   info(fields: Fields, message: string): void;
@@ -9,6 +10,7 @@ export interface Log {
   error(fields: Fields, message: string): void;
   /** An error that every request could cause. Each `key` is told once a minute, with a count of the rest. */
   seldom(key: string, fields: Fields, message: string, level?: 'warn' | 'error'): void;
+  setLevel(level: Settings['log']['level']): void;
   flush(): void;
 }
 
@@ -25,7 +27,7 @@ function batchedOutput() {
   };
   const write = (line: string): void => {
     if (!pending) setTimeout(flush, BATCH_MS);
-    pending += line;
+    pending += process.stdout.isTTY ? readable(line) : line;
     if (pending.length > BATCH_CHARACTERS) flush();
   };
   return { write, flush };
@@ -50,6 +52,9 @@ export function createLog({ level }: Settings['log']): Log {
       }
       told.set(key, { at: Date.now(), since: 0 });
       logger[level]({ ...fields, repeats: last?.since || undefined }, message);
+    },
+    setLevel(next) {
+      logger.level = next;
     },
     flush: output.flush,
   };

@@ -52,6 +52,11 @@ export function wantedWith({ wanted }: Requirement, params: Params | undefined):
     : wanted;
 }
 
+/** As routes.yaml would have it. */
+export function describe(requirement: Requirement, params?: Params): string {
+  return `${requirement.key}: ${wantedWith(requirement, params).join(', ')}`;
+}
+
 export function isMet(requirement: Requirement, identity: Identity, params: Params | undefined): boolean {
   const held = requirement.held(identity);
   if (held === undefined) return true;

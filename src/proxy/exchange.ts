@@ -1,4 +1,5 @@
 // One request on its way to the upstream and back. It is undici's handler itself, so no stream lies in between.
+
 import type { ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
@@ -12,6 +13,7 @@ import { Refusal } from '../policy/refusal.js';
 import { type Route, upstreamPath } from '../routing/route.js';
 import { isTimeout, Lease } from '../upstreams/lease.js';
 import type { Upstream } from '../upstreams/upstream.js';
+import { withoutHeaders } from './hop-by-hop.js';
 import type { OpenStreams } from './open-streams.js';
 import { requestHeaders } from './request-headers.js';
 import { type Answering, responseHead } from './response-headers.js';
@@ -33,6 +35,7 @@ export class Exchange implements Dispatcher.DispatchHandler, Answering {
   private readonly response: ServerResponse;
   private readonly body: RequestBody | undefined;
   private readonly lease: Lease;
+  private readonly startedAt = performance.now();
   private resume: (() => void) | undefined;
   /** Runs while the client does not read. */
   private stall: NodeJS.Timeout | undefined;
@@ -58,7 +61,14 @@ export class Exchange implements Dispatcher.DispatchHandler, Answering {
   send(): void {
     const { visit, route, body } = this;
     const { target, connection, upstream } = this.lease;
-    const headers = requestHeaders(visit, route, target.host);
+    let headers = requestHeaders(visit, route, target.host);
+    if (visit.trace) {
+      headers = [
+        ...withoutHeaders(headers, (name) => /^traceparent$/i.test(name)),
+        'traceparent',
+        visit.trace.attempt(target.name),
+      ];
+    }
     const length = visit.head.headers['content-length'];
     if (body && length !== undefined) headers.push('Content-Length', length);
     connection?.client.dispatch(
@@ -91,7 +101,7 @@ export class Exchange implements Dispatcher.DispatchHandler, Answering {
       if (!visit.caller.viaProxy) writeInterim(response, status, statusText, head);
       return true;
     }
-    lease.answered(status);
+    this.answered(status);
     this.resume = resume;
     writeHead(response, status, statusText, head);
     if ((status === 204 || status === 304) && Number(head.contentLength) > 0) {
@@ -112,7 +122,7 @@ export class Exchange implements Dispatcher.DispatchHandler, Answering {
       far.destroy();
       return;
     }
-    lease.answered(status);
+    this.answered(status);
     lease.end(false);
     const head = responseHead(raw as Buffer[], this, lease.target);
     head.headers.push('Connection', 'Upgrade', 'Upgrade', 'websocket');
@@ -150,6 +160,11 @@ export class Exchange implements Dispatcher.DispatchHandler, Answering {
     lease.end(false);
     body?.abandon();
     refuse(this.reply, refusalFor(error));
+  }
+
+  private answered(status: number): void {
+    this.lease.answered(status);
+    this.visit.upstreamMs = performance.now() - this.startedAt;
   }
 
   private finish(reusable: boolean): void {

@@ -32,6 +32,7 @@ export class OpenStreams {
 
   watch(visit: Visit, end: Stream['end']): void {
     const stream = { visit, end, due: Infinity };
+    visit.isStream = true;
     this.streams.add(stream);
     const { onEnd } = visit;
     visit.onEnd = () => {

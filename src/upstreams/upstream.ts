@@ -1,4 +1,5 @@
 // A service: its targets, and the limits that hold across them.
+import { isDeepStrictEqual } from 'node:util';
 import type { ServiceSettings, Settings } from '../config/schema/index.js';
 import { service } from '../config/schema/service.js';
 import { errorCode, type Log } from '../observe/log.js';
@@ -12,7 +13,7 @@ const RETRY_BUDGET = { start: 20, most: 100, earned: 0.2 };
 const DEFAULTS = service({ folder: '', tree: {} }).parse({ targets: 'http://unused.invalid' });
 
 /** A route's plain URL has no other target to turn to, and so neither a breaker nor a cap. */
-export function serviceFor(upstream: string, { services }: Settings): ServiceSettings {
+function serviceFor(upstream: string, { services }: Settings): ServiceSettings {
   if (Object.hasOwn(services, upstream)) return services[upstream] as ServiceSettings;
   return {
     ...DEFAULTS,
@@ -24,6 +25,7 @@ export function serviceFor(upstream: string, { services }: Settings): ServiceSet
 
 export class Upstream {
   targets: readonly Target[] = [];
+  addresses: readonly Address[] = [];
   inFlight = 0;
   private byAddress = new Map<string, Target>();
   private turn = 0;
@@ -35,13 +37,15 @@ export class Upstream {
   constructor(
     readonly name: string,
     readonly settings: ServiceSettings,
-    discovery: Settings['discovery'],
+    readonly discovery: Settings['discovery'],
     private readonly log: Log,
+    /** What discovery had found before a reload. It stands until discovery answers again. */
+    known: readonly Address[] = [],
   ) {
     const source = sourceFor(settings, discovery);
     this.source = source;
     if (source) this.discovering = repeat(source.interval, () => this.discover(source));
-    else this.setTargets((settings.targets ?? []).map((url) => ({ url })));
+    this.setTargets(settings.targets?.map((url) => ({ url })) ?? known);
   }
 
   /** Resolves once discovery has been tried. */
@@ -118,7 +122,17 @@ export class Upstream {
       if (!next.has(key)) next.set(key, this.byAddress.get(key) ?? new Target(address, this.settings, tell));
     }
     for (const [key, target] of this.byAddress) if (!next.has(key)) target.close();
+    this.addresses = addresses;
     this.byAddress = next;
     this.targets = [...next.values()];
   }
+}
+
+/** The upstream that a route names: `previous` itself, where its settings have not changed. */
+export function upstreamFor(name: string, all: Settings, log: Log, previous?: Upstream): Upstream {
+  const settings = serviceFor(name, all);
+  const sameDiscovery = settings.targets !== undefined || isDeepStrictEqual(previous?.discovery, all.discovery);
+  if (previous && sameDiscovery && isDeepStrictEqual(previous.settings, settings)) return previous;
+  const sameName = previous?.settings.eureka === settings.eureka && previous?.settings.dns === settings.dns;
+  return new Upstream(name, settings, all.discovery, log, sameName ? previous?.addresses : undefined);
 }

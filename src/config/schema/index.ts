@@ -7,7 +7,7 @@ import { errors } from './errors.js';
 import { block, list, named, type Surroundings } from './parts.js';
 import { redis } from './redis.js';
 import { route } from './route.js';
-import { admin, log, server } from './server.js';
+import { admin, log, server, tracing } from './server.js';
 import { discovery, service } from './service.js';
 import { name } from './values.js';
 
@@ -16,6 +16,7 @@ export const settingsSchema = (surroundings: Surroundings) =>
     server: server(surroundings).prefault({}).describe('The listener that clients call.'),
     admin: admin.optional().describe('The listener for health checks and operations. No block, no listener.'),
     log: log.prefault({}).describe('The log, on standard output.'),
+    tracing: tracing.optional().describe('Sends OpenTelemetry spans.'),
     redis: redis(surroundings).prefault({}).describe('State that nodes share.'),
     cors: cors.optional().describe('Lets pages on other origins call the gateway.'),
     errors: errors.prefault({}).describe('The house format and words for refusals.'),

@@ -29,19 +29,22 @@ function expecting(what: string, mend: string) {
 /** One value, parsed from its text. `parse` returns undefined where the text is not `what` it must be. */
 export function value<T>(what: string, example: string, parse: (text: string) => T | undefined) {
   const wrong = expecting(what, `For example: ${example}`);
-  return z.string({ error: wrong }).transform((text, context): T => {
-    let message: string;
-    try {
-      const parsed = parse(text);
-      if (parsed !== undefined) return parsed;
-      message = wrong({ input: text });
-    } catch (error) {
-      if (!(error instanceof BadValue)) throw error;
-      message = error.message;
-    }
-    context.issues.push({ code: 'custom', message, input: text });
-    return z.NEVER;
-  });
+  return z
+    .string({ error: wrong })
+    .meta({ title: what, examples: [example] })
+    .transform((text, context): T => {
+      let message: string;
+      try {
+        const parsed = parse(text);
+        if (parsed !== undefined) return parsed;
+        message = wrong({ input: text });
+      } catch (error) {
+        if (!(error instanceof BadValue)) throw error;
+        message = error.message;
+      }
+      context.issues.push({ code: 'custom', message, input: text });
+      return z.NEVER;
+    });
 }
 
 export function choice<const T extends readonly [string, ...string[]]>(...choices: T) {

@@ -1,4 +1,4 @@
-import { block, choice, list, type Surroundings } from './parts.js';
+import { block, choice, list, type Surroundings, value } from './parts.js';
 import { serverTls } from './tls.js';
 import { baseUrl, duration, flag, listenHost, matching, network, port, size } from './values.js';
 
@@ -26,4 +26,13 @@ export const log = block({
     .prefault('info')
     .describe('The least important level that is written.'),
   access: flag.prefault('true').describe('Write one line per request.'),
+});
+
+export const tracing = block({
+  otlpUrl: baseUrl.describe('An OpenTelemetry collector that takes OTLP over HTTP.'),
+  sampleRatio: value('a number from 0 to 1', '0.1', (text) =>
+    /^(0?\.\d+|0|1(\.0+)?)$/.test(text) ? Number(text) : undefined,
+  )
+    .prefault('1')
+    .describe('The share of new traces that is recorded.'),
 });

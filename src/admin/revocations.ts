@@ -6,10 +6,10 @@ import { bearerToken } from '../auth/bearer.js';
 import { endToken, identifyIfLive } from '../auth/ending.js';
 import { accountKey } from '../auth/revocations.js';
 import { tokenId } from '../auth/token-id.js';
+import { badRequest, parseParameters } from '../endpoints/parameters.js';
 import type { Site } from '../front/site.js';
 import { Refusal } from '../policy/refusal.js';
 import { digest } from '../store/seal.js';
-import { badRequest, parseParameters } from './parameters.js';
 
 const KINDS = ['token', 'subject', 'client'] as const;
 

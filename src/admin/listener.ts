@@ -1,0 +1,50 @@
+import { readdirSync, readFileSync } from 'node:fs';
+import { extname } from 'node:path';
+import { type FastifyInstance, fastify } from 'fastify';
+import { renderRefusal } from '../front/refuse.js';
+import { refusalOf } from '../front/thrown.js';
+import type { Log } from '../observe/log.js';
+import { metricsText } from '../observe/metrics.js';
+import { PLAIN_ERRORS } from '../policy/error-body.js';
+import type { Monitor } from './monitor.js';
+
+const PAGE = new URL('../observe/status-page/', import.meta.url);
+const TYPES: Record<string, string> = {
+  '.html': 'text/html',
+  '.css': 'text/css',
+  '.js': 'text/javascript',
+  '.svg': 'image/svg+xml',
+};
+const HEADERS = {
+  'cache-control': 'no-store',
+  'content-security-policy': "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'",
+  'x-content-type-options': 'nosniff',
+};
+
+export function createAdmin(monitor: Monitor, log: Log): FastifyInstance {
+  const admin = fastify({ forceCloseConnections: true, requestTimeout: 10_000 });
+  admin.addHook('onRequest', async (_request, reply) => void reply.headers(HEADERS));
+  admin.setErrorHandler((error, { id }, reply) => {
+    const refusal = refusalOf(error, id, log);
+    const { headers, body } = renderRefusal(refusal, { errors: PLAIN_ERRORS, path: '', requestId: id });
+    return reply.code(refusal.status).headers(headers).send(body);
+  });
+
+  admin.get('/healthz', async () => ({ status: 'ok' }));
+  admin.get('/readyz', async (_request, reply) => {
+    const reason = monitor.notReady();
+    return reason ? reply.code(503).send({ status: 'not ready', reason }) : { status: 'ready' };
+  });
+  admin.get('/metrics', async (_request, reply) => {
+    return reply
+      .type('text/plain; version=0.0.4; charset=utf-8')
+      .send(await metricsText([await monitor.metricValues()]));
+  });
+  admin.get('/status.json', async () => monitor.status(Math.floor(Date.now() / 1000)));
+  for (const name of readdirSync(PAGE)) {
+    admin.get(name === 'index.html' ? '/' : `/assets/${name}`, async (_request, reply) => {
+      return reply.type(`${TYPES[extname(name)]}; charset=utf-8`).send(readFileSync(new URL(name, PAGE)));
+    });
+  }
+  return admin;
+}

@@ -1,0 +1,90 @@
+// What one process knows of itself, for the status page and the gauges. It holds no secret.
+import type { AuthServer, SharedState } from '../auth/auth-server.js';
+import type { Fault } from '../config/faults.js';
+import { VERSION } from '../config/version.js';
+import type { Site } from '../front/site.js';
+import type { Policy } from '../policy/policy.js';
+import { describe } from '../policy/requirements.js';
+import type { Route } from '../routing/route.js';
+import type { Target } from '../upstreams/target.js';
+
+export interface ReloadState {
+  at: string | null;
+  faults: readonly Pick<Fault, 'line' | 'column' | 'cause' | 'mend'>[];
+  needsRestart: readonly string[];
+  applied: number;
+  refused: number;
+}
+
+export interface Running {
+  site: Site;
+  shared: SharedState;
+  reload: ReloadState;
+  notReady: string | null;
+  inFlight: number;
+  openStreams: number;
+}
+
+const STARTED_AT = new Date(performance.timeOrigin).toISOString();
+
+const accessOf = ({ access, requirements }: Policy) => ({
+  access,
+  require: requirements.map((wanted) => describe(wanted)),
+});
+
+function routeStatus({ name, settings, authServer, policy, rules }: Route) {
+  return {
+    name,
+    host: settings.host ?? null,
+    prefix: settings.prefix || '/',
+    upstream: settings.upstream,
+    authServer: authServer ?? null,
+    ...accessOf(policy),
+    rules: rules.map(({ settings, policy }) => ({
+      path: settings.path.source,
+      methods: settings.methods ?? null,
+      ...accessOf(policy),
+    })),
+  };
+}
+
+function targetStatus({ name, healthy, breaker, inFlight }: Target) {
+  return { name, state: !healthy ? 'unhealthy' : breaker.open ? 'breaker open' : 'up', inFlight };
+}
+
+function authServerStatus({ name, settings, backchannel, cachedTokens }: AuthServer, { endpoints }: Site) {
+  return {
+    name,
+    verifier: settings.jwt ? 'jwt' : settings.userInfo ? 'userInfo' : 'introspection',
+    issuer: settings.issuer ?? null,
+    ...backchannel.health,
+    cachedTokens,
+    endpoints: endpoints.all.filter(({ authServer }) => authServer === name).map(({ kind, path }) => ({ kind, path })),
+  };
+}
+
+export function servicesOf({ upstreams }: Site) {
+  return Array.from(upstreams.values(), ({ name, targets }) => ({ name, targets: targets.map(targetStatus) }));
+}
+
+export function statusOf({ site, shared: { store, revocations }, ...running }: Running) {
+  return {
+    version: VERSION,
+    file: site.config.file,
+    startedAt: STARTED_AT,
+    workers: 1,
+    ...running,
+    redis: !store.shared ? 'off' : store.journal.current ? 'up' : 'away',
+    revocations: revocations.size,
+    routes: site.table.routes.map(routeStatus),
+    services: servicesOf(site),
+    authServers: Array.from(site.authServers.values(), (server) => authServerStatus(server, site)),
+  };
+}
+
+/** Why the node should get no traffic, or null if it should. */
+export function whyNotReady(draining: boolean, listening: boolean, { store }: SharedState): string | null {
+  if (draining) return 'shutting down';
+  if (!listening) return 'not listening';
+  return store.journal.read ? null : 'the revocations in Redis have not been read';
+}

@@ -1,0 +1,18 @@
+import type { Settings } from './schema/index.js';
+
+/** What a running process cannot change. */
+const FIXED: Record<string, (settings: Settings) => unknown> = {
+  'server.host': ({ server }) => server.host,
+  'server.port': ({ server }) => server.port,
+  'server.tls': ({ server }) => Boolean(server.tls),
+  admin: ({ admin }) => admin && [admin.host, admin.port],
+  redis: ({ redis }) => redis,
+  tracing: ({ tracing }) => tracing,
+};
+
+/** The keys in which `next` differs from what the process was started with, and that take a restart. */
+export function needingRestart(started: Settings, next: Settings): string[] {
+  return Object.entries(FIXED)
+    .filter(([, read]) => JSON.stringify(read(started)) !== JSON.stringify(read(next)))
+    .map(([key]) => key);
+}

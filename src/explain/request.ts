@@ -1,0 +1,29 @@
+// The request that a command line describes, as Node's parser would hand it over.
+import type { Settings } from '../config/schema/index.js';
+import type { RequestHead } from '../front/visit.js';
+
+/** Undefined unless `url` is a path or an http(s) URL. It is not normalized, as `..` is something to explain. */
+export function requestFor(
+  method: string,
+  url: string,
+  given: [string, string][],
+  { server }: Settings,
+): RequestHead | undefined {
+  const [, scheme, authority, rest = ''] = /^(?:(https?):\/\/([^/?#]+))?([^#]*)/i.exec(url) ?? [];
+  if (!authority && !rest.startsWith('/')) return undefined;
+  const usualHost = server.publicUrl ? new URL(server.publicUrl).host : `localhost:${server.port}`;
+  const pairs = given.some(([name]) => /^host$/i.test(name))
+    ? given
+    : [['Host', authority ?? usualHost] as const, ...given];
+  return {
+    method,
+    // As a browser would send it.
+    url: (rest.startsWith('/') ? rest : `/${rest}`).replace(/[^!-~]+/gu, (text) =>
+      Buffer.from(text).toString('hex').toUpperCase().replace(/../g, '%$&'),
+    ),
+    httpVersion: '1.1',
+    headers: Object.fromEntries(pairs.map(([name, value]) => [name.toLowerCase(), value]).reverse()),
+    rawHeaders: pairs.flat(),
+    socket: { remoteAddress: '127.0.0.1', encrypted: scheme ? scheme.length === 'https'.length : Boolean(server.tls) },
+  };
+}

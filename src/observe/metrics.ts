@@ -1,0 +1,130 @@
+// Prometheus metrics. Every label's values come from routes.yaml, from discovery or from a fixed set.
+import { createRequire } from 'node:module';
+import type { Aggregator, Histogram, MetricObjectWithValues, MetricValue, Registry } from 'prom-client';
+import type { Served, Tier } from './meter.js';
+
+/** Loaded on first use: a gateway without an admin listener has no need of it. */
+const prometheus = (): typeof import('prom-client') => createRequire(import.meta.url)('prom-client');
+
+export type MetricValues = MetricObjectWithValues<MetricValue<string>>[];
+export type Sample = [value: number, ...labels: string[]];
+
+/** A figure that is read when Prometheus asks. `across` says how those of several workers combine. */
+export interface Reading {
+  help: string;
+  labels?: string[];
+  across?: Aggregator;
+  read(): Sample[];
+}
+
+const BUCKETS = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30];
+
+/** Counts by two labels. prom-client's own counter would build a key from its labels on every request. */
+class Tally {
+  private readonly counts = new Map<string, Map<string | number, number>>();
+
+  add(first: string, second: string | number): void {
+    const inner = this.counts.get(first) ?? new Map<string | number, number>();
+    if (inner.size === 0) this.counts.set(first, inner);
+    inner.set(second, (inner.get(second) ?? 0) + 1);
+  }
+
+  read = (): Sample[] =>
+    [...this.counts].flatMap(([first, inner]) =>
+      Array.from(inner, ([second, count]): Sample => [count, first, String(second)]),
+    );
+}
+
+export class Metrics {
+  private readonly registry: Registry = new (prometheus().Registry)();
+  private readonly requests = new Tally();
+  private readonly refusals = new Tally();
+  private readonly lookups = new Tally();
+  private readonly latency = this.histogram(
+    'postern_request_duration_seconds',
+    'route',
+    'From a request to the end of its answer. Open streams are left out.',
+  );
+  private readonly authLatency = this.histogram(
+    'postern_auth_server_duration_seconds',
+    'auth_server',
+    'Calls to the auth server.',
+  );
+
+  constructor() {
+    this.add({
+      postern_requests_total: {
+        help: 'Requests that have ended.',
+        labels: ['route', 'status'],
+        read: this.requests.read,
+      },
+      postern_refusals_total: {
+        help: "The gateway's own error answers.",
+        labels: ['error', 'reason'],
+        read: this.refusals.read,
+      },
+      postern_token_lookups_total: {
+        help: 'Tokens looked up, by who answered.',
+        labels: ['auth_server', 'tier'],
+        read: this.lookups.read,
+      },
+      process_resident_memory_bytes: { help: 'Resident memory.', read: () => [[process.memoryUsage.rss()]] },
+      process_cpu_seconds_total: {
+        help: 'User and system CPU time.',
+        read: () => [[(process.cpuUsage().user + process.cpuUsage().system) / 1e6]],
+      },
+    });
+  }
+
+  /** A name that ends in `_total` is a counter, any other a gauge. */
+  add(readings: Record<string, Reading>): void {
+    for (const [name, { help, labels = [], across = 'sum', read }] of Object.entries(readings)) {
+      const Kind = name.endsWith('_total') ? prometheus().Counter : prometheus().Gauge;
+      const collect = (): void => {
+        metric.reset();
+        for (const [value, ...values] of read()) metric.labels(...values).inc(value);
+      };
+      const metric = new Kind({
+        name,
+        help,
+        labelNames: labels,
+        aggregator: across,
+        registers: [this.registry],
+        collect,
+      });
+    }
+  }
+
+  served({ route = '', status, error, reason = '', ms }: Served): void {
+    this.requests.add(route, status);
+    if (error) this.refusals.add(error, reason);
+    if (ms !== undefined) this.latency.observe({ route }, ms / 1000);
+  }
+
+  lookUp(authServer: string, tier: Tier): void {
+    this.lookups.add(authServer, tier);
+  }
+
+  authCall(authServer: string, seconds: number): void {
+    this.authLatency.observe({ auth_server: authServer }, seconds);
+  }
+
+  values(): Promise<MetricValues> {
+    return this.registry.getMetricsAsJSON();
+  }
+
+  private histogram(name: string, label: string, help: string): Histogram {
+    return new (prometheus().Histogram)({
+      name,
+      help,
+      labelNames: [label],
+      buckets: BUCKETS,
+      registers: [this.registry],
+    });
+  }
+}
+
+/** The values of one process or of several, in Prometheus's text format. */
+export function metricsText(processes: MetricValues[]): Promise<string> {
+  return prometheus().AggregatorRegistry.aggregate(processes).metrics();
+}
