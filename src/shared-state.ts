@@ -4,6 +4,7 @@ import type { Settings } from './config/schema/index.js';
 import { usesRedis } from './config/schema/redis.js';
 import type { Log } from './observe/log.js';
 import type { Meter } from './observe/meter.js';
+import { createBacklog } from './store/backlog.js';
 import { withFallback } from './store/fallback.js';
 import { createMemoryStore } from './store/memory.js';
 import { createRedisStore } from './store/redis.js';
@@ -18,7 +19,8 @@ export function createSharedState(
   const store = usesRedis(redis) ? createRedisStore(redis, log) : local;
   const counters = store.shared ? withFallback(store, local) : store;
   const records = onOutage === 'continue' ? counters : store;
+  const standby = store.shared && onOutage === 'continue' ? { records: local, later: createBacklog(log) } : undefined;
   const revocations = new Revocations(store.journal, onOutage);
   const close = async () => void (await Promise.all([revocations, store, local].map((part) => part.close())));
-  return { store, records, counters, revocations, onOutage, log, meter, close };
+  return { store, records, standby, counters, revocations, onOutage, log, meter, close };
 }

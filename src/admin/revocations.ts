@@ -3,7 +3,7 @@ import { timingSafeEqual } from 'node:crypto';
 import type { FastifyInstance, FastifyRequest } from 'fastify';
 import type { AuthServer } from '../auth/auth-server.js';
 import { bearerToken } from '../auth/bearer.js';
-import { endToken, identifyIfLive } from '../auth/ending.js';
+import { endToken, identifyIfLive, liftToken } from '../auth/ending.js';
 import { accountKey } from '../auth/revocations.js';
 import { tokenId } from '../auth/token-id.js';
 import { badRequest, parseParameters } from '../endpoints/parameters.js';
@@ -67,7 +67,7 @@ export async function adminRevocations(
     async handler(request, reply) {
       const { server, kind, value, key } = readOrder(request, currentSite());
       const { revocations, log } = server.shared;
-      if (request.method === 'DELETE') await revocations.lift([key]);
+      if (request.method === 'DELETE') await (kind === 'token' ? liftToken(server, value) : revocations.lift([key]));
       else if (kind === 'token') await revokeToken(server, value);
       else await revocations.revoke([{ key, until: Date.now() + server.settings.maxTokenLifetime }], 'revoked');
       const what = kind === 'token' ? { tokenId: key } : { [kind]: value };

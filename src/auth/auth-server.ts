@@ -3,13 +3,14 @@ import type { AuthServerSettings } from '../config/schema/index.js';
 import type { Log } from '../observe/log.js';
 import type { Meter } from '../observe/meter.js';
 import { digest } from '../store/seal.js';
-import { type Records, type Store, StoreUnavailable } from '../store/store.js';
+import { type PlainRecords, type Records, type Store, StoreUnavailable } from '../store/store.js';
 import { type Backchannel, createBackchannel } from './backchannel.js';
 import { type Lookup, TokenCache, type Verified } from './cache.js';
+import { GrantBook, type Standby } from './grant-book.js';
 import { Grants } from './grants.js';
 import { createMetadata, type Metadata } from './metadata.js';
 import { type Revocations, revokedToken } from './revocations.js';
-import { issuedAt } from './token-checks.js';
+import { timeClaim } from './token-checks.js';
 import { introspectionVerifier } from './verifiers/introspection.js';
 import { jwtVerifier } from './verifiers/jwt.js';
 import { userInfoVerifier } from './verifiers/user-info.js';
@@ -19,7 +20,9 @@ import type { Verifier, VerifierParts } from './verifiers/verifier.js';
 export interface SharedState {
   store: Store;
   /** The store's records, which under `onOutage: continue` go on in the process while it is away. */
-  records: Records;
+  records: PlainRecords;
+  /** Under `onOutage: continue`: records of this process alone, and the way to catch up with the store. */
+  standby: { records: Records; later: Standby['later'] } | undefined;
   /** For rate limits, which always do. */
   counters: Pick<Records, 'count'>;
   revocations: Revocations;
@@ -55,7 +58,7 @@ export class AuthServer {
   readonly settings: AuthServerSettings;
   readonly backchannel: Backchannel;
   readonly metadata: Metadata;
-  readonly grants: Grants;
+  readonly grants: GrantBook;
   private readonly cache: TokenCache;
   /** All that the backchannel, the metadata and the cache depend on. */
   private readonly verifying: string;
@@ -66,10 +69,14 @@ export class AuthServer {
     readonly shared: SharedState,
     previous?: AuthServer,
   ) {
-    const { store, records, revocations, meter } = shared;
+    const { store, standby, revocations, meter } = shared;
     this.name = name;
     this.settings = settings;
-    this.grants = new Grants(name, settings.maxTokenLifetime, records, revocations);
+    const grantsIn = (records: Records) => new Grants(name, settings.maxTokenLifetime, records, revocations);
+    this.grants = new GrantBook(
+      grantsIn(store),
+      standby && { grants: grantsIn(standby.records), later: standby.later },
+    );
     const deciding = Object.entries(settings).filter(([key]) => !FOR_ENDPOINTS.includes(key));
     this.verifying = JSON.stringify([deciding, settings.jwt && [...new Set(audiences)].sort()]);
     const kept = previous?.verifying === this.verifying ? previous : undefined;
@@ -94,6 +101,11 @@ export class AuthServer {
     return found instanceof Promise ? found.then((lookup) => this.admit(lookup)) : this.admit(found);
   }
 
+  /** What the cache last knew of an unexpired token, however long ago. */
+  lastVerified(token: string): Verified | undefined {
+    return this.cache.peek(token);
+  }
+
   needStore(): void {
     if (this.shared.onOutage === 'refuse' && !this.shared.store.journal.current) throw new StoreUnavailable();
   }
@@ -114,7 +126,9 @@ export class AuthServer {
   private async admitIfNewer(lookup: Lookup): Promise<Lookup> {
     const { verified } = lookup;
     const cutOff = this.shared.revocations.cutOff(this.name, verified.identity);
-    const since = (await this.grants.find(verified.id))?.grant.signedInAt ?? issuedAt(verified.identity.claims) ?? 0;
+    const record = await this.grants.find(verified.id);
+    const since = record ? record.grant.signedInAt : (timeClaim(verified.identity.claims, 'iat') ?? 0);
+    if (since === null) throw new StoreUnavailable();
     if (since <= cutOff) throw revokedToken('revoked');
     verified.outlives = cutOff;
     return this.admit(lookup);

@@ -83,6 +83,11 @@ export class TokenCache {
     return this.once(key, () => this.fetch({ token, key, id: id === key ? key : id }));
   }
 
+  peek(token: string): Verified | undefined {
+    const verified = this.good.peek(digest(token));
+    return verified && verified.expiresAt > Date.now() ? verified : undefined;
+  }
+
   get size(): number {
     return this.good.size;
   }
@@ -112,7 +117,8 @@ export class TokenCache {
     } catch (error) {
       if (!(error instanceof Refusal)) throw error;
       if (error.code === 'invalid_token') {
-        this.refused.set(key, { refusal: error, until: Date.now() + negativeTtl });
+        // Its key may be published in a moment.
+        if (error.reason !== 'signature') this.refused.set(key, { refusal: error, until: Date.now() + negativeTtl });
         // A stale yes must not outlive a no.
         if (this.good.delete(key) && this.shares) this.parts.store.delete(this.storeKey(key)).catch(ignoreOutage);
         throw error;
@@ -157,7 +163,7 @@ export class TokenCache {
     checkClaims(claims, clockSkew);
     const verified = {
       id,
-      outlives: 0,
+      outlives: this.good.peek(key)?.outlives ?? 0,
       identity: identityOf(claims, paths),
       verifiedAt,
       expiresAt: timeClaim(claims, 'exp') ?? Infinity,

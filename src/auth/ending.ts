@@ -1,8 +1,11 @@
 // Ends tokens at the gateway. Only one that was verified, or seen issued, earns an entry.
 import { Refusal } from '../policy/refusal.js';
+import { digest } from '../store/seal.js';
+import { ignoreOutage, StoreUnavailable } from '../store/store.js';
 import type { AuthServer } from './auth-server.js';
 import type { Verified } from './cache.js';
-import { refreshTokenIn, type TokenRecord } from './grants.js';
+import { entryForRefresh, REFRESH_LIFETIME_MS, refreshTokenIn, type TokenRecord } from './grants.js';
+import { ownTime } from './jwt-parts.js';
 import type { Reason } from './revocations.js';
 import { tokenId } from './token-id.js';
 
@@ -11,11 +14,12 @@ const FOREVER_MS = 10 * 365 * 86_400_000;
 
 export interface KnownToken {
   token: string;
+  isAccessToken: boolean;
   /** The client that it was issued to. */
   client: string | undefined;
   until: number;
   record: TokenRecord | undefined;
-  verified: Verified | undefined;
+  verified?: Verified;
 }
 
 function lifeOf({ settings }: AuthServer, { expiresAt }: Verified, record: TokenRecord | undefined): number {
@@ -29,20 +33,49 @@ function lifeOf({ settings }: AuthServer, { expiresAt }: Verified, record: Token
 /** Throws the verifier's refusal for a token that is not known to be live. */
 export async function identify(server: AuthServer, token: string): Promise<KnownToken> {
   server.needStore();
-  const record = await server.grants.find(tokenId(token));
-  const recorded = record && { token, client: record.client, until: record.until, record, verified: undefined };
-  if (recorded?.record.kind === 'refresh') return recorded;
-  try {
-    const { verified } = await server.verify(token);
+  let away = false;
+  const record = await server.grants.find(tokenId(token)).catch((error) => {
+    away = true;
+    return ignoreOutage(error);
+  });
+  // A JWT's id leaves out its signature, so the id alone does not show that this is the token.
+  const recorded = record?.hash === digest(token) && {
+    token,
+    isAccessToken: record.kind === 'access',
+    client: record.client,
+    until: record.until,
+    record,
+  };
+  if (recorded && !recorded.isAccessToken) return recorded;
+  const known = (verified: Verified) => {
     return {
       token,
+      isAccessToken: true,
       client: verified.identity.client ?? record?.client,
       until: lifeOf(server, verified, record),
       record,
       verified,
     };
+  };
+  try {
+    return known((await server.verify(token)).verified);
   } catch (error) {
-    if (recorded && error instanceof Refusal && error.code === 'auth_unavailable') return recorded;
+    if (error instanceof Refusal && error.reason === 'not_access_token') {
+      // The verifier vouches for it, as a token of another kind.
+      return {
+        token,
+        isAccessToken: false,
+        client: record?.client,
+        until: ownTime(token, 'exp') ?? Date.now() + REFRESH_LIFETIME_MS,
+        record,
+      };
+    }
+    // It may be a refresh token whose record is out of reach.
+    if (error instanceof Refusal && error.code === 'invalid_token')
+      throw away && error.reason === 'inactive' ? new StoreUnavailable() : error;
+    const earlier = server.lastVerified(token);
+    if (earlier) return known(earlier);
+    if (recorded) return recorded;
     throw error;
   }
 }
@@ -56,18 +89,32 @@ export function identifyIfLive(server: AuthServer, token: string): Promise<Known
 }
 
 /** A sign-out, or a refresh token's end, takes the whole grant with it. */
-export async function endToken(
-  server: AuthServer,
-  { token, until, record }: KnownToken,
-  reason: Reason,
-): Promise<void> {
-  const { grants, shared } = server;
-  const isRefresh = record?.kind === 'refresh';
-  const refresh = reason === 'signed_out' ? refreshTokenIn(record, token) : undefined;
-  const entries = [isRefresh ? grants.entryForRefresh({ token, until }) : { key: tokenId(token), until }];
-  if (refresh) entries.push(grants.entryForRefresh({ token: refresh, until: Infinity }));
-  await shared.revocations.revoke(entries, reason);
-  if (record && (isRefresh || reason === 'signed_out')) {
-    await grants.end(record.grant.id, reason, { until: record.until, spared: entries.map(({ key }) => key) });
-  }
+export async function endToken(server: AuthServer, known: KnownToken, reason: Reason): Promise<void> {
+  const { token, isAccessToken, until } = known;
+  const { revocations } = server.shared;
+  const { maxTokenLifetime } = server.settings;
+  const own =
+    isAccessToken || !known.record
+      ? { key: tokenId(token), until }
+      : entryForRefresh({ token, until }, maxTokenLifetime);
+  await revocations.revoke([own], reason);
+  if (isAccessToken && reason !== 'signed_out') return;
+  await server.grants.write(async (grants) => {
+    const record = known.record ?? (await grants.find(own.key));
+    if (!record) return;
+    const refresh = refreshTokenIn(record, token);
+    if (refresh)
+      await revocations.revoke([entryForRefresh({ token: refresh, until: Infinity }, maxTokenLifetime)], reason);
+    await grants.end(record.grant.id, reason, { until: record.until, spared: [own.key, tokenId(refresh ?? token)] });
+  });
+}
+
+/** Undoes the revocation of this one token. */
+export async function liftToken(server: AuthServer, token: string): Promise<void> {
+  const id = tokenId(token);
+  await server.shared.revocations.lift([id]);
+  await server.grants.write(async (grants) => {
+    const record = await grants.find(id);
+    if (record?.kind === 'refresh') await grants.reopen(record.grant);
+  });
 }

@@ -11,8 +11,8 @@ export const REFRESH_LIFETIME_MS = 30 * 86_400_000;
 
 export interface Grant {
   id: string;
-  /** 0 where the sign-in did not pass through the gateway. */
-  signedInAt: number;
+  /** 0 where the sign-in did not pass through the gateway; null while its record is out of reach. */
+  signedInAt: number | null;
   /** The key that names the one grant of its account, under `singleSession`. */
   account?: string;
 }
@@ -29,6 +29,8 @@ export interface Issued {
 
 export interface TokenRecord {
   kind: 'access' | 'refresh';
+  /** Of the whole token. */
+  hash: string;
   grant: Grant;
   until: number;
   client: string | undefined;
@@ -38,13 +40,22 @@ export interface TokenRecord {
 
 const ENDED = 'ended ';
 
-export const newGrant = (signedInAt: number): Grant => ({ id: randomUUID(), signedInAt });
+export const newGrant = (signedInAt: number | null): Grant => ({ id: randomUUID(), signedInAt });
 
 export const idsOf = ({ access, refresh }: Issued): string[] =>
   [access, refresh].flatMap((issued) => (issued ? [tokenId(issued.token)] : []));
 
 export function refreshTokenIn(record: TokenRecord | undefined, accessToken: string): string | undefined {
   return unseal('refresh token', accessToken, record?.refresh);
+}
+
+/** Each node holds every entry, so a refresh token's is cut short. After that the mark on its grant refuses it. */
+export function entryForRefresh({ token, until }: IssuedToken, maxTokenLifetime: number): Revoked {
+  return { key: tokenId(token), until: Math.min(until, Date.now() + maxTokenLifetime) };
+}
+
+export function accountOf(authServer: string, { client, subject }: Identity): string {
+  return `account:${authServer}:${digest(JSON.stringify([client, subject]))}`;
 }
 
 export class Grants {
@@ -60,10 +71,6 @@ export class Grants {
     return text === undefined ? undefined : JSON.parse(text);
   }
 
-  accountOf({ client, subject }: Identity): string {
-    return `account:${this.authServer}:${digest(JSON.stringify([client, subject]))}`;
-  }
-
   async endedBecause(grant: Grant): Promise<Reason | undefined> {
     return reasonIn(await this.records.add(`grant:${grant.id}`, []));
   }
@@ -74,12 +81,12 @@ export class Grants {
     const keep = ({ token, until }: IssuedToken, record: Pick<TokenRecord, 'kind' | 'refresh'>) =>
       this.records.set(
         `issued:${this.authServer}:${tokenId(token)}`,
-        JSON.stringify({ ...record, grant, until, client }),
+        JSON.stringify({ ...record, hash: digest(token), grant, until, client }),
         until - now,
       );
     const tokens = [
       { key: tokenId(access.token), until: access.until },
-      ...(refresh ? [this.entryForRefresh(refresh)] : []),
+      ...(refresh ? [entryForRefresh(refresh, this.maxTokenLifetime)] : []),
     ];
     const [members] = await Promise.all([
       this.records.add(
@@ -117,12 +124,20 @@ export class Grants {
   async replaceEarlier(grant: Grant & { account: string }, issued: Issued): Promise<boolean> {
     const until = Math.max(issued.access.until, issued.refresh?.until ?? 0);
     const earlier = await this.records.swap(grant.account, grant.id, until - Date.now());
-    return earlier !== undefined && this.end(earlier, 'signed_in_elsewhere', { until, spared: idsOf(issued) });
+    // An attempt that timed out may have got through.
+    return (
+      earlier !== undefined &&
+      earlier !== grant.id &&
+      this.end(earlier, 'signed_in_elsewhere', { until, spared: idsOf(issued) })
+    );
   }
 
-  /** Each node holds every entry, so a refresh token's is cut short. After that the mark on its grant refuses it. */
-  entryForRefresh({ token, until }: IssuedToken): Revoked {
-    return { key: tokenId(token), until: Math.min(until, Date.now() + this.maxTokenLifetime) };
+  async reopen(grant: Grant): Promise<void> {
+    const marks = (await this.records.add(`grant:${grant.id}`, [])).filter((member) => member.startsWith(ENDED));
+    await this.records.add(
+      `grant:${grant.id}`,
+      marks.map((text) => ({ text, until: 0 })),
+    );
   }
 }
 

@@ -2,8 +2,8 @@
 import { type Claims, claimText } from '../policy/identity.js';
 import { Refusal } from '../policy/refusal.js';
 import type { AuthServer } from './auth-server.js';
-import { type Grant, type Issued, idsOf, newGrant, REFRESH_LIFETIME_MS } from './grants.js';
-import { peekJwt } from './jwt-parts.js';
+import { accountOf, type Grant, type Grants, type Issued, idsOf, newGrant, REFRESH_LIFETIME_MS } from './grants.js';
+import { ownTime } from './jwt-parts.js';
 import { type Reason, revokedToken } from './revocations.js';
 import { tokenId } from './token-id.js';
 
@@ -19,7 +19,7 @@ export interface TokenRequest {
 const endedGrant = (reason: Reason) => new Refusal('invalid_grant', reason, revokedToken(reason).message);
 
 function endOf(token: string, seconds: Claims[string], fallback: number): number {
-  const exp = Number(peekJwt(token)?.payload.exp) * 1000;
+  const exp = ownTime(token, 'exp') ?? 0;
   const lifetime = Number(claimText(seconds)) * 1000;
   // `expires_in` is rounded, so a second is added. Anything beyond a century is a mistake.
   const end = exp > 0 ? exp : Date.now() + (lifetime > 0 ? lifetime + 1000 : fallback);
@@ -51,20 +51,26 @@ export async function recordSignIn(
   server: AuthServer,
   issued: Issued,
   { grantType, client, startedAt }: TokenRequest,
-): Promise<Grant> {
-  const { grants, settings, backchannel, shared } = server;
+): Promise<void> {
+  const { settings, backchannel, shared } = server;
   const grant = newGrant(startedAt);
-  let sameToken = grantType !== EXCHANGE_GRANT && (await shared.revocations.lift(idsOf(issued)));
-  await grants.record(grant, issued, client);
+  const lifted = grantType !== EXCHANGE_GRANT && (await shared.revocations.lift(idsOf(issued)));
+  const revived = await server.grants.write(async (grants) => {
+    const seen = shared.revocations.hasAccounts && (await grants.find(tokenId(issued.access.token)));
+    await grants.record(grant, issued, client);
+    return seen;
+  });
 
   const isUser = grantType !== 'client_credentials' && grantType !== EXCHANGE_GRANT;
   const identity = settings.singleSession && isUser ? await identityIn(server, issued) : undefined;
-  if (identity?.subject) {
-    const single = Object.assign(grant, { account: grants.accountOf(identity) });
-    await grants.record(single, issued, client);
-    sameToken = (await grants.replaceEarlier(single, issued)) || sameToken;
-  }
-  if (sameToken) {
+  const single = identity?.subject && { ...grant, account: accountOf(server.name, identity) };
+  const kept =
+    single &&
+    (await server.grants.write(async (grants) => {
+      await grants.record(single, issued, client);
+      return grants.replaceEarlier(single, issued);
+    }));
+  if (lifted || revived || kept) {
     const advice =
       'Set logout.url to a logout that removes the token there. singleSession cannot work with this server.';
     backchannel.warn(
@@ -72,34 +78,53 @@ export async function recordSignIn(
       `The auth server handed out the same token again at a sign-in, so it is valid. ${advice}`,
     );
   }
-  return grant;
 }
 
-/** The grant that a refresh token belongs to. Throws `invalid_grant` if that has ended. */
-export async function grantToRefresh(server: AuthServer, refreshToken: string): Promise<Grant> {
-  const id = tokenId(refreshToken);
-  const known = (await server.grants.find(id))?.grant;
-  const reason = server.shared.revocations.reasonFor(id) ?? (known && (await server.grants.endedBecause(known)));
+/** Throws `invalid_grant` if the token, or the sign-in that it stems from, has been ended here. */
+export async function refuseEnded(server: AuthServer, token: string): Promise<void> {
+  const id = tokenId(token);
+  const reason =
+    server.shared.revocations.reasonFor(id) ??
+    (await server.grants.read(async (grants) => {
+      const record = await grants.find(id);
+      return record && grants.endedBecause(record.grant);
+    }));
   if (reason) throw endedGrant(reason);
-  return known ?? newGrant(Number(peekJwt(refreshToken)?.payload.iat) * 1000 || 0);
+}
+
+/** Whether the token's subject or client has been revoked since its sign-in. Throws where that cannot be told. */
+async function isCutOff(server: AuthServer, token: string): Promise<boolean> {
+  try {
+    if (server.shared.revocations.hasAccounts) await server.verify(token);
+    return false;
+  } catch (error) {
+    if (error instanceof Refusal && error.code === 'invalid_token') return error.reason === 'revoked';
+    throw error;
+  }
+}
+
+/** The auth server is not told of every revocation, so it would trade such a token for a new one. */
+export async function refuseTrade(server: AuthServer, token: string): Promise<void> {
+  await refuseEnded(server, token);
+  if (await isCutOff(server, token)) throw endedGrant('revoked');
 }
 
 /** New tokens keep their grant's age, so that a refresh is no way around the revocation of a subject or client. */
 export async function recordRefresh(
   server: AuthServer,
   issued: Issued,
-  grant: Grant,
+  spent: string,
   client: string | undefined,
 ): Promise<void> {
-  const reason = await server.grants.record(grant, issued, client);
+  const grantOf = async (grants: Grants, whole: boolean): Promise<Grant> =>
+    (await grants.find(tokenId(spent)))?.grant ?? newGrant(ownTime(spent, 'iat') ?? (whole ? 0 : null));
+  const { grant, reason } = await server.grants.write(async (grants, whole) => {
+    const grant = await grantOf(grants, whole);
+    return { grant, reason: await grants.record(grant, issued, client) };
+  });
   if (reason) throw endedGrant(reason);
-  if (!server.shared.revocations.hasAccounts) return;
-  try {
-    await server.verify(issued.access.token);
-  } catch (error) {
-    // Any other failure is left to the token's first use: the old refresh token may be spent by now.
-    if (!(error instanceof Refusal) || error.reason !== 'revoked') return;
-    await server.grants.end(grant.id, 'revoked', { until: issued.refresh?.until });
-    throw endedGrant('revoked');
-  }
+  // A doubt is left to the token's first use: the old refresh token may be spent by now.
+  if (!(await isCutOff(server, issued.access.token).catch(() => false))) return;
+  await server.grants.write((grants) => grants.end(grant.id, 'revoked', { until: issued.refresh?.until }));
+  throw endedGrant('revoked');
 }

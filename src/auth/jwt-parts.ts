@@ -1,4 +1,4 @@
-import type { Claims } from '../policy/identity.js';
+import { type Claims, claimText, type Json } from '../policy/identity.js';
 import { parseClaims } from './exact-json.js';
 
 export interface JwtParts {
@@ -17,3 +17,14 @@ export function peekJwt(token: string): JwtParts | undefined {
   const payload = typeof header?.alg === 'string' ? decode(second) : undefined;
   return header && payload && { header, payload, signed: `${first}.${second}` };
 }
+
+/** A NumericDate in milliseconds. */
+export function timeOf(claim: Json | undefined): number | undefined {
+  const text = claimText(claim) ?? '';
+  if (!/^-?\d+(\.\d+)?$/.test(text)) return undefined;
+  // Home-made servers write Java's milliseconds. Read as seconds, those would lie beyond the year 30000.
+  return Number(text) > 1e12 ? Number(text) : Number(text) * 1000;
+}
+
+export const ownTime = (token: string, name: 'exp' | 'iat'): number | undefined =>
+  timeOf(peekJwt(token)?.payload[name]);

@@ -1,6 +1,8 @@
 // What holds for a token's claims, whichever verifier vouched for them.
-import { type Claims, claimText } from '../policy/identity.js';
+
+import type { Claims } from '../policy/identity.js';
 import { Refusal } from '../policy/refusal.js';
+import { timeOf } from './jwt-parts.js';
 
 /** The claims in which servers say what kind of token this is. */
 const KIND_CLAIMS = ['token_use', 'token_type', 'typ', 'token_usage', 'tokenName'];
@@ -18,15 +20,9 @@ export function namesOtherKind(kind: unknown): boolean {
 /** A time claim in milliseconds, or undefined where there is none. One that is no time refuses the token. */
 export function timeClaim(claims: Claims, name: 'exp' | 'nbf' | 'iat'): number | undefined {
   if (claims[name] === undefined || claims[name] === null) return undefined;
-  const text = claimText(claims[name]) ?? '';
-  if (!/^-?\d+(\.\d+)?$/.test(text)) throw badToken('malformed_token', `The token's ${name} is not a time.`);
-  return Number(text) * 1000;
-}
-
-export function issuedAt(claims: Claims): number | undefined {
-  const time = timeClaim(claims, 'iat');
-  // Home-made servers write Java's milliseconds. Read as seconds, those would lie beyond the year 30000.
-  return time !== undefined && time > 1e15 ? time / 1000 : time;
+  const time = timeOf(claims[name]);
+  if (time === undefined) throw badToken('malformed_token', `The token's ${name} is not a time.`);
+  return time;
 }
 
 /** Throws unless these are the claims of an access token that is valid now. */
@@ -35,7 +31,7 @@ export function checkClaims(claims: Claims, clockSkew: number): void {
   if (claims.ati !== undefined || KIND_CLAIMS.some((name) => namesOtherKind(claims[name]))) throw notAnAccessToken();
   const now = Date.now();
   if ((timeClaim(claims, 'exp') ?? Infinity) <= now) throw expiredToken();
-  if (Math.max(timeClaim(claims, 'nbf') ?? 0, issuedAt(claims) ?? 0) > now + clockSkew)
+  if (Math.max(timeClaim(claims, 'nbf') ?? 0, timeClaim(claims, 'iat') ?? 0) > now + clockSkew)
     throw badToken('not_yet_valid', 'The token is not valid yet.');
 }
 

@@ -11,8 +11,10 @@ type Pair = [name: string, value: string];
 const MAX_BODY_BYTES = 64 * 1024;
 /** RFC 8707 and RFC 8693 let these repeat. */
 const REPEATABLE = new Set(['resource', 'audience']);
+/** Tokens that a grant trades for new ones. */
+export const TRADED = ['subject_token', 'actor_token', 'assertion'];
 /** What the gateway decides by. */
-const DECISIVE = ['grant_type', 'client_id', 'client_secret', 'client_assertion', 'refresh_token', 'token'];
+const DECISIVE = ['grant_type', 'client_id', 'client_secret', 'client_assertion', 'refresh_token', 'token', ...TRADED];
 
 export const badRequest = (message: string, status?: number) =>
   new Refusal('invalid_request', 'bad_parameters', message, { status });

@@ -1,15 +1,20 @@
 // `revocation` (RFC 7009) and `logout`.
+
 import type { FastifyInstance } from 'fastify';
 import { bearerToken } from '../auth/bearer.js';
 import { endToken, identify, identifyIfLive } from '../auth/ending.js';
 import { notAnAccessToken } from '../auth/token-checks.js';
+import { tokenId } from '../auth/token-id.js';
 import { noToken } from '../policy/policy.js';
 import { Refusal } from '../policy/refusal.js';
+import { digest } from '../store/seal.js';
 import { sendAnswer } from './auth-call.js';
 import { serve } from './endpoint.js';
 import { asCaller } from './lending.js';
 import { readParameters, required } from './parameters.js';
 import { endedHereOnly, logOutThere, revokeThere } from './tell-auth-server.js';
+
+const UNTOLD_MS = 3_600_000;
 
 export async function signOutEndpoints(app: FastifyInstance): Promise<void> {
   serve(app, 'revocation', ['POST'], async ({ request, reply, server }) => {
@@ -32,13 +37,25 @@ export async function signOutEndpoints(app: FastifyInstance): Promise<void> {
   serve(app, 'logout', ['POST', 'DELETE'], async ({ request, reply, visit, server }) => {
     const token = bearerToken(request.raw.rawHeaders);
     if (token === undefined) throw noToken();
-    const known = await identify(server, token);
-    if (known.record?.kind === 'refresh') throw notAnAccessToken();
-    visit.verified = known.verified;
-    await endToken(server, known, 'signed_out');
+    // A logout that the auth server missed can be sent again, though the token is refused by now.
+    const untold = `untold:${digest(token)}`;
+    const missed = await server.shared.records.get(untold);
+    const known =
+      missed === undefined
+        ? await identify(server, token)
+        : { token, client: missed || undefined, record: await server.grants.find(tokenId(token)) };
+    if ('isAccessToken' in known) {
+      if (!known.isAccessToken) throw notAnAccessToken();
+      visit.verified = known.verified;
+      await endToken(server, known, 'signed_out');
+    }
     // The body can only add client credentials, so one that cannot be read is no reason to stop.
     const credentials = await readParameters(request, reply).catch(() => undefined);
-    await logOutThere(server, known, credentials).catch(endedHereOnly);
+    await logOutThere(server, known, credentials).catch(async (error) => {
+      await server.shared.records.set(untold, known.client ?? '', UNTOLD_MS);
+      endedHereOnly(error);
+    });
+    if (missed !== undefined) await server.shared.records.delete(untold);
     return reply.code(204).send();
   });
 }

@@ -4,7 +4,7 @@ import type { KnownToken } from '../auth/ending.js';
 import { openAnswer } from '../auth/envelope.js';
 import { refreshTokenIn } from '../auth/grants.js';
 import { Refusal } from '../policy/refusal.js';
-import type { Answer } from '../upstreams/http-client.js';
+import { type Answer, headerOf } from '../upstreams/http-client.js';
 import { CALL_TIMEOUT_MS, postForm } from './auth-call.js';
 import { asClient, type ClientRequest } from './lending.js';
 
@@ -40,19 +40,19 @@ function asIssuedTo({ settings }: AuthServer, client: string | undefined, parame
 
 export async function logOutThere(
   server: AuthServer,
-  { token, client, record }: KnownToken,
+  { token, client, record }: Pick<KnownToken, 'token' | 'client' | 'record'>,
   credentials?: URLSearchParams,
 ): Promise<void> {
   const { settings, backchannel } = server;
   if (settings.logout?.url) {
     const { url, method } = settings.logout;
     const headers = { authorization: `Bearer ${token}` };
-    const { status, verdict } = openAnswer(
-      await backchannel.send({ url, method, headers, timeout: CALL_TIMEOUT_MS }),
-      settings,
-    );
+    const answer = await backchannel.send({ url, method, headers, timeout: CALL_TIMEOUT_MS });
+    const { status, verdict } = openAnswer(answer, settings);
+    // Spring redirects to /login?logout when it is done, and to /login when it did nothing.
+    const done = status < 300 || (status < 400 && /logout/i.test(headerOf(answer, 'location') ?? ''));
     // A 401 says that the token is gone already.
-    if (status === 401 || (status < 400 && (verdict ?? 'ok') === 'ok')) return;
+    if (status === 401 || (done && (verdict ?? 'ok') === 'ok')) return;
     throw backchannel.unavailable(
       'auth_logout',
       `logout.url answered ${status} with a failure. Check it, and logout.method.`,

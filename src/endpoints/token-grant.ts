@@ -2,14 +2,14 @@
 import type { AuthServer } from '../auth/auth-server.js';
 import { type Opened, openAnswer } from '../auth/envelope.js';
 import type { Issued } from '../auth/grants.js';
-import { grantToRefresh, issuedIn, recordRefresh, recordSignIn } from '../auth/issuance.js';
+import { issuedIn, recordRefresh, recordSignIn, refuseEnded, refuseTrade } from '../auth/issuance.js';
 import type { AuthServerSettings } from '../config/schema/index.js';
 import { envelope } from '../config/schema/verifiers.js';
 import { sharedFlight } from '../store/shared-flight.js';
 import type { Answer } from '../upstreams/http-client.js';
 import { postForm } from './auth-call.js';
 import type { ClientRequest } from './lending.js';
-import { required } from './parameters.js';
+import { required, TRADED } from './parameters.js';
 
 /** Refreshes that were sent together arrive apart, and a quick auth server would have answered in between. */
 const GATHER_MS = 200;
@@ -36,14 +36,14 @@ async function refresh(
   proofKey = '',
 ): Promise<Answer> {
   const token = required(request.parameters, 'refresh_token');
-  const grant = await grantToRefresh(server, token);
+  await refuseEnded(server, token);
   const sorted = new URLSearchParams(request.parameters);
   sorted.sort();
   const sameness = JSON.stringify([server.name, request.authorization, String(sorted), proofKey]);
   const work = async () => {
     const answer = await ask();
     const issued = tokensIn(answer, server, token);
-    if (issued) await recordRefresh(server, issued, grant, request.client);
+    if (issued) await recordRefresh(server, issued, token, request.client);
     return JSON.stringify({ ...answer, body: answer.body.toString('base64') });
   };
   const shared = await sharedFlight(server.shared.records, sameness, work, GATHER_MS);
@@ -64,6 +64,7 @@ export async function requestTokens(
   // Some servers ignore case and spaces here, and a refresh must not pass for a sign-in.
   if (grantType.trim().toLowerCase() === 'refresh_token')
     return refresh(server, request, ask, headers.dpop?.split('.', 1)[0]);
+  for (const token of TRADED.flatMap((name) => request.parameters.getAll(name))) await refuseTrade(server, token);
   const answer = await ask();
   const issued = tokensIn(answer, server);
   if (issued) await recordSignIn(server, issued, { grantType, client: request.client, startedAt });

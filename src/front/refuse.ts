@@ -1,6 +1,6 @@
 // The one place where a refusal becomes a status, headers and a body.
 
-import type { IncomingMessage, OutgoingHttpHeaders } from 'node:http';
+import { type IncomingMessage, type OutgoingHttpHeaders, STATUS_CODES } from 'node:http';
 import type { FastifyReply } from 'fastify';
 import { type ErrorContext, errorBody, messageOf } from '../policy/error-body.js';
 import type { Refusal } from '../policy/refusal.js';
@@ -70,6 +70,13 @@ export function refuse(reply: FastifyReply, refusal: Refusal): void {
     path: visit.path,
     requestId: visit.id,
   });
-  reply.raw.writeHead(refusal.status, { ...(reply.getHeaders() as OutgoingHttpHeaders), ...headers }).end(body);
+  // A hook may have set a value that no header can hold.
+  const own = Object.entries(reply.getHeaders()).filter(([, value]) => !/[^\t -~\x80-\xff]/.test(String(value)));
+  reply.raw
+    .writeHead(refusal.status, STATUS_CODES[refusal.status], {
+      ...(Object.fromEntries(own) as OutgoingHttpHeaders),
+      ...headers,
+    })
+    .end(body);
   discardBody(reply.request.raw);
 }

@@ -28,6 +28,11 @@ export class RequestBody {
     if (request.httpVersion === '1.1' && /100-continue/i.test(request.headers.expect ?? '')) response.writeContinue();
   }
 
+  /** Whether it is the client that is being waited for. */
+  get awaited(): boolean {
+    return this.reading !== undefined;
+  }
+
   get replayable(): boolean {
     return this.kept !== undefined;
   }

@@ -14,6 +14,8 @@ export class Traffic {
   inFlight = 0;
   draining = false;
   tracer: Tracer | undefined;
+  /** Node's own list of connections no longer has these. */
+  private readonly upgrades = new Set<ServerResponse>();
 
   constructor(
     private readonly log: Log,
@@ -22,6 +24,7 @@ export class Traffic {
 
   follow(visit: Visit, response: ServerResponse): void {
     this.inFlight++;
+    if (visit.isWebSocket) this.upgrades.add(response);
     visit.trace = this.tracer?.start(visit.method, visit.head.headers.traceparent);
     const end = (): void => this.end(visit, response);
     response.on('close', end);
@@ -45,6 +48,7 @@ export class Traffic {
     this.draining = true;
     const deadline = Date.now() + grace;
     const timer = setInterval(() => {
+      if (Date.now() >= deadline) for (const response of this.upgrades) response.destroy();
       // Node does not count a connection that never sent a request as idle.
       if (this.inFlight === 0 || Date.now() >= deadline) server.closeAllConnections();
       else server.closeIdleConnections();
@@ -56,6 +60,7 @@ export class Traffic {
     if (visit.ended) return;
     visit.ended = true;
     this.inFlight--;
+    if (visit.isWebSocket) this.upgrades.delete(response);
     visit.onEnd?.();
     const served = servedOf(visit, response);
     if (visit.site.config.settings.log.access) this.log.info(served, 'request');

@@ -28,6 +28,7 @@ export function serveUpgrades(server: Server): void {
     response.assignSocket(socket);
     response.on('finish', () => socket.destroySoon());
     socket.on('error', () => {}).on('drain', () => response.emit('drain'));
+    socket.once('end', () => response.headersSent || socket.destroy());
     return server.emit('request', request, response);
   });
 }

@@ -17,6 +17,8 @@ export interface RequestHead {
   method?: string;
   url?: string;
   httpVersion: string;
+  /** Set by Node where its parser has handed the socket over. */
+  upgrade?: boolean;
   headers: IncomingHttpHeaders;
   rawHeaders: string[];
   socket: { remoteAddress?: string; encrypted?: boolean };
@@ -42,11 +44,11 @@ function checkFraming({ headers, rawHeaders, httpVersion }: RequestHead, host: s
   }
 }
 
-export function isWebSocket({ method, httpVersion, headers }: RequestHead): boolean {
-  if (headers.upgrade?.toLowerCase() !== 'websocket') return false;
+export function isWebSocket({ upgrade, method, httpVersion, headers }: RequestHead): boolean {
+  if (!upgrade || headers.upgrade?.toLowerCase() !== 'websocket') return false;
   const bodiless = headers['transfer-encoding'] === undefined && !Number(headers['content-length']);
   return (
-    method === 'GET' && httpVersion === '1.1' && bodiless && /(^|,)\s*upgrade\s*(,|$)/i.test(headers.connection ?? '')
+    method === 'GET' && httpVersion === '1.1' && bodiless;
   );
 }
 

@@ -3,8 +3,19 @@ import { createRequire } from 'node:module';
 import type { Aggregator, Histogram, MetricObjectWithValues, MetricValue, Registry } from 'prom-client';
 import type { Served, Tier } from './meter.js';
 
-/** Loaded on first use: a gateway without an admin listener has no need of it. */
-const prometheus = (): typeof import('prom-client') => createRequire(import.meta.url)('prom-client');
+type Prometheus = typeof import('prom-client');
+
+/** Loaded on first use, and file by file: prom-client's entry point would bring OpenTelemetry's API along. */
+function prometheus(): Pick<Prometheus, 'Registry' | 'AggregatorRegistry' | 'Counter' | 'Gauge' | 'Histogram'> {
+  const part = (name: string) => createRequire(import.meta.url)(`prom-client/lib/${name}.js`);
+  return {
+    Registry: part('registry'),
+    AggregatorRegistry: part('cluster'),
+    Counter: part('counter'),
+    Gauge: part('gauge'),
+    Histogram: part('histogram'),
+  };
+}
 
 export type MetricValues = MetricObjectWithValues<MetricValue<string>>[];
 export type Sample = [value: number, ...labels: string[]];

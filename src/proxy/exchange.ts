@@ -36,6 +36,7 @@ export class Exchange implements Dispatcher.DispatchHandler, Answering {
   private readonly body: RequestBody | undefined;
   private readonly lease: Lease;
   private readonly startedAt = performance.now();
+  private hasLength = false;
   private resume: (() => void) | undefined;
   /** Runs while the client does not read. */
   private stall: NodeJS.Timeout | undefined;
@@ -103,6 +104,7 @@ export class Exchange implements Dispatcher.DispatchHandler, Answering {
     }
     this.answered(status);
     this.resume = resume;
+    this.hasLength = head.contentLength !== undefined;
     writeHead(response, status, statusText, head);
     if ((status === 204 || status === 304) && Number(head.contentLength) > 0) {
       // These have no body whatever Content-Length says (RFC 9112 §6.3), but undici would call that a mismatch.
@@ -145,14 +147,18 @@ export class Exchange implements Dispatcher.DispatchHandler, Answering {
   }
 
   onComplete(): void {
-    this.finish(true);
+    // undici takes a reset for the end of a body that has no length.
+    if (this.lease.connection?.broken && !this.hasLength) this.response.destroy();
+    else this.finish(true);
   }
 
   onError(error: Error): void {
     const { lease, body } = this;
     if (!lease.connection) return;
     // A refusal here is about the client's body, and no fault of the target.
-    const isTargets = !(error instanceof Refusal) && !this.response.headersSent;
+    const isTargets = !(error instanceof Refusal) && this.visit.upstreamMs === undefined;
+    // A target may rightly give up on a client that sends too slowly.
+    if (body?.awaited) lease.excuse();
     if (isTargets && lease.retry(error, IDEMPOTENT.has(this.visit.method) && (body?.replayable ?? true))) {
       this.send();
       return;

@@ -1,6 +1,8 @@
 // The headers that the client gets.
+
 import type { FastifyReply } from 'fastify';
 import type { Visit } from '../front/visit.js';
+import { Refusal } from '../policy/refusal.js';
 import { headerKey, type Route } from '../routing/route.js';
 import type { Target } from '../upstreams/target.js';
 import { HOP_BY_HOP, namedByConnection, withoutHeaders } from './hop-by-hop.js';
@@ -55,6 +57,11 @@ export function responseHead(raw: readonly Buffer[], answering: Answering, targe
     const name = (raw[index] as Buffer).toString('latin1');
     const value = (raw[index + 1] as Buffer).toString('latin1');
     const key = name.toLowerCase();
+    if (key === 'transfer-encoding' && value.toLowerCase() !== 'chunked') {
+      throw new Refusal('bad_gateway', 'upstream_failed', 'The upstream failed.', {
+        detail: 'a transfer coding other than chunked',
+      });
+    }
     if (key === 'content-type') isEventStream = /^text\/event-stream/i.test(value);
     if (key === 'content-length') contentLength = value;
     else if (key === 'connection') connection = connection ? `${connection},${value}` : value;

@@ -1,7 +1,7 @@
-import { ignoreOutage, type Records, StoreUnavailable } from './store.js';
+import { ignoreOutage, type PlainRecords, type Records, StoreUnavailable } from './store.js';
 
 /** Records that go on in this process while the shared ones are away. What was kept here stays readable here. */
-export function withFallback(shared: Records, local: Records): Records {
+export function withFallback(shared: Records, local: Records): PlainRecords {
   async function either<T>(call: (records: Records) => Promise<T>): Promise<T> {
     try {
       return await call(shared);
@@ -16,17 +16,7 @@ export function withFallback(shared: Records, local: Records): Records {
     delete: async (key) => void (await Promise.all([shared.delete(key).catch(ignoreOutage), local.delete(key)])),
     claim: async (key, value, ttl) => (await local.get(key)) ?? either((records) => records.claim(key, value, ttl)),
     count: (key, window) => either((records) => records.count(key, window)),
-    async swap(key, value, ttl) {
-      const kept = await local.get(key);
-      await local.delete(key);
-      const held = await either((records) => records.swap(key, value, ttl));
-      return kept ?? held;
-    },
     renew: async (key, ttl, value) =>
       (await local.renew(key, ttl, value)) || either((records) => records.renew(key, ttl, value)),
-    async add(key, members) {
-      const all = await either((records) => records.add(key, members));
-      return (await local.get(key)) ? [...new Set([...all, ...(await local.add(key, []))])] : all;
-    },
   };
 }

@@ -1,10 +1,11 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as delay } from 'node:timers/promises';
 import { digest, seal, unseal } from './seal.js';
-import { type Records, StoreUnavailable } from './store.js';
+import { ignoreOutage, type PlainRecords, StoreUnavailable } from './store.js';
 
-/** Longer than any work, so that only a node that died loses its turn. */
-const TURN_MS = 20_000;
+/** A turn is renewed while its work runs, so one that a dead node or an outage left behind soon ends. */
+const TURN_MS = 2000;
+const PATIENCE_MS = 20_000;
 const OUTCOME_MS = 5000;
 const POLL_MS = 20;
 
@@ -14,7 +15,7 @@ const POLL_MS = 20;
  * milliseconds at least; a caller that comes after its end starts another.
  */
 export async function sharedFlight(
-  records: Records,
+  records: PlainRecords,
   secret: string,
   work: () => Promise<string>,
   gather = 0,
@@ -24,17 +25,19 @@ export async function sharedFlight(
 
   async function lead(flight: string): Promise<string> {
     const gathered = delay(gather);
+    const renewing = setInterval(() => records.renew(key, TURN_MS).catch(ignoreOutage), TURN_MS / 4);
     try {
       const outcome = await work();
       await records.set(`outcome:${flight}`, seal(flight, secret, outcome), OUTCOME_MS);
       await gathered;
       return outcome;
     } finally {
+      clearInterval(renewing);
       await records.delete(key);
     }
   }
 
-  for (const deadline = Date.now() + TURN_MS; Date.now() <= deadline; ) {
+  for (const deadline = Date.now() + PATIENCE_MS; Date.now() <= deadline; ) {
     const mine = randomUUID();
     const flight = await records.claim(key, mine, TURN_MS);
     if (flight === undefined) return lead(mine);

@@ -18,6 +18,9 @@ export interface Records {
   add(key: string, members: readonly Expiring[]): Promise<string[]>;
 }
 
+/** The part that still means something where one process goes on by itself. */
+export type PlainRecords = Omit<Records, 'swap' | 'add'>;
+
 export interface Expiring {
   text: string;
   until: number;

@@ -7,10 +7,10 @@ export type Outcome = 'ok' | 'failed' | 'unknown';
 export class Breaker {
   private failures = 0;
   private openUntil: number | undefined;
-  private probing = false;
+  private probingUntil = 0;
 
   constructor(
-    private readonly settings: ServiceSettings['breaker'],
+    private readonly settings: Pick<ServiceSettings, 'breaker' | 'timeouts'>,
     private readonly onChange: (open: boolean) => void,
   ) {}
 
@@ -19,22 +19,24 @@ export class Breaker {
   }
 
   get admits(): boolean {
-    return this.openUntil === undefined || (!this.probing && Date.now() >= this.openUntil);
+    return this.openUntil === undefined || Date.now() >= Math.max(this.openUntil, this.probingUntil);
   }
 
   /** Returns whether this request is the probe. */
   begin(): boolean {
-    if (this.open) this.probing = true;
+    // A probe whose client trickles its body would otherwise hold the place for good.
+    if (this.open) this.probingUntil = Date.now() + this.settings.timeouts.connect + this.settings.timeouts.response;
     return this.open;
   }
 
   end(outcome: Outcome, probe: boolean): void {
-    if (probe) this.probing = false;
+    if (probe) this.probingUntil = 0;
     // While it is open, requests that began earlier have no say.
     if (outcome === 'unknown' || (this.open && !probe)) return;
     const wasOpen = this.open;
     this.failures = outcome === 'ok' ? 0 : this.failures + 1;
-    this.openUntil = this.failures >= this.settings.failures ? Date.now() + this.settings.cooldown : undefined;
+    this.openUntil =
+      this.failures >= this.settings.breaker.failures ? Date.now() + this.settings.breaker.cooldown : undefined;
     if (this.open !== wasOpen) this.onChange(this.open);
   }
 }

@@ -16,6 +16,7 @@ export class Connection {
   readonly client: Client;
   /** It has carried a request before, so the server may have closed it just now. */
   reused = false;
+  broken = false;
   /** Call before each request. */
   expectHead = (): void => {};
 
@@ -25,6 +26,10 @@ export class Connection {
       connect: (options, done) =>
         connect(options, (...result) => {
           this.reused = false;
+          this.broken = false;
+          result[1]?.once('error', () => {
+            this.broken = true;
+          });
           if (result[1]) this.expectHead = watchForContinue(result[1]);
           done(...result);
         }),

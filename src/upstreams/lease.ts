@@ -32,6 +32,11 @@ export class Lease {
     this.judge(status >= 502 && status <= 504 ? 'failed' : 'ok');
   }
 
+  /** Whatever follows is not held against the target. */
+  excuse(): void {
+    this.judge('unknown');
+  }
+
   /** An open stream is no request in flight, or a few thousand would fill their service for good. */
   uncount(): void {
     if (!this.counted) return;

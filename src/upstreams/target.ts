@@ -43,7 +43,7 @@ export class Target {
       tls: settings.tls,
       hostname,
     });
-    this.breaker = new Breaker(settings.breaker, (open) => tell(this, !open, 'breaker'));
+    this.breaker = new Breaker(settings, (open) => tell(this, !open, 'breaker'));
     const { healthCheck } = settings;
     if (healthCheck) this.checking = repeat(healthCheck.interval, () => this.check(healthCheck));
   }

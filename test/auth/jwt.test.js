@@ -70,6 +70,7 @@ t.test('expiry, nbf and the issuer are checked, and clockSkew never extends exp'
   t.equal(await status(sign({ iss, nbf: inSeconds(30), iat: inSeconds(30) })), 200);
   for (const claims of [
     { exp: inSeconds(-2) },
+    { exp: Date.now() - 2000 },
     { nbf: inSeconds(120) },
     { iat: inSeconds(120) },
     { iss: `${iss}.evil.test` },
@@ -126,6 +127,7 @@ t.test(
     ];
     t.equal(await status(sign({}, { kid: 'one' })), 200);
     t.equal(await status(sign({}, { kid: 'one', alg: 'RS512' })), 401);
+    const start = Date.now();
     keys.push(jwk(ec, 'two'));
     t.equal(await status(sign({}, { kid: 'two', alg: 'ES256' }, ec.privateKey)), 200);
     t.equal(await status(sign({}, { kid: 'enc' })), 401);
@@ -133,7 +135,7 @@ t.test(
     const statuses = new Set();
     for (let count = 0; count < 100; count++) statuses.add(await status(sign({}, { kid: `unknown-${count}` })));
     t.same([...statuses], [401]);
-    t.ok(jwks.requests.length < 10, `${jwks.requests.length} fetches`);
+    t.ok(jwks.requests.length <= 5 + (Date.now() - start) / 1000, `${jwks.requests.length} fetches`);
 
     t.equal(await other(sign({}, { kid: 'one' })), 200);
     await jwks.stop();

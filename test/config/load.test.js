@@ -63,6 +63,7 @@ t.test('what would leave a route more open than it looks is a fault', async (t) 
   t.match(route('access: public\n    access: denied'), /appears twice/);
   t.match(route('cors: { origins: "*", credentials: true }'), /any origin with credentials/);
   t.match(route('headers: { set: { Content-Length: 1 } }'), /frames the message/);
+  t.match(route('headers: { fromClaims: { X_Auth_Subject: name } }'), /fills itself/);
   t.match(faultsOf(ROUTE).join(), /there is no auth server/);
   t.match(faultsOf(`${AUTH}  other: { issuer: "https://b.example" }\n${ROUTE}`).join(), /Name one of: main, other/);
 });

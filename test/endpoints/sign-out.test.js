@@ -194,3 +194,53 @@ t.test('a JWT stays revoked however its signature is spelt, until it would have 
   const [, expiry] = await stateless.redis.client.zrange('postern:v1:{revocations}', 0, 0, 'WITHSCORES');
   t.equal(Number(expiry), stateless.spring.access.get(token).claims.exp * 1000);
 });
+
+t.test('a signed refresh JWT that the gateway never saw can be revoked, but none without its signature', async (t) => {
+  const stateless = await startSignIn(t, {
+    spring: { jwt: 'secret' },
+    authServer: () => ({ introspection: undefined, jwt: { secret: 'secret' } }),
+  });
+  const gateway = await stateless.node();
+  const [unseen, seen] = [await stateless.spring.issue('u1'), await gateway.login()];
+  await gateway.revoke(unseen.refresh_token);
+  await gateway.revoke(seen.refresh_token.replace(/[^.]+$/, 'AAAA'));
+  t.same([(await gateway.refresh(unseen.refresh_token)).status, await gateway.status(seen.access_token)], [400, 200]);
+  await gateway.admin({ token: seen.refresh_token });
+  await gateway.admin({ token: seen.refresh_token }, 'DELETE');
+  t.equal((await gateway.refresh(seen.refresh_token)).status, 200);
+});
+
+t.test('a revoked token cannot be traded for a new one', async (t) => {
+  const [out, banned] = [await one.login(), await one.login('u9')];
+  await one.logout(out.access_token);
+  await one.admin({ subject: 'u9' });
+  const [before, headers] = [
+    spring.callsTo('/oauth/token').length,
+    { authorization: `Basic ${btoa('mobile:mobile-secret')}` },
+  ];
+  for (const { access_token: subject_token } of [out, banned]) {
+    t.equal(
+      (await one.grant({ grant_type: 'urn:ietf:params:oauth:grant-type:token-exchange', subject_token }, { headers }))
+        .json.error,
+      'invalid_grant',
+    );
+  }
+  t.equal(spring.callsTo('/oauth/token').length, before);
+});
+
+t.test('a logout holds while the auth server fails, and can be sent again until it has been told', async (t) => {
+  let [status, headers] = [200, {}];
+  const moody = await startUpstream(t, (_request, response) =>
+    response.writeHead(status, headers).end('{"active":true}'),
+  );
+  const main = { introspection: { url: moody.url }, cache: { ttl: '0s' }, logout: { path: '/logout', url: moody.url } };
+  const gateway = await node({ authServers: { main } });
+  await gateway.status('known');
+  [status, headers] = [302, { location: '/login' }];
+  t.same([(await gateway.logout('known')).status, (await gateway.logout('known')).status], [503, 503]);
+  status = 200;
+  t.same(
+    [await gateway.status('known'), (await gateway.logout('known')).status, (await gateway.logout('known')).status],
+    [401, 204, 401],
+  );
+});

@@ -1,4 +1,5 @@
 import t from 'tap';
+import { createGateway, loadConfig } from '../../dist/index.js';
 import { faultsOf } from '../support/config.js';
 import { writeConfig } from '../support/gateway.js';
 import { call, sendJson } from '../support/http.js';
@@ -120,6 +121,15 @@ t.test('errors.body and errors.messages shape every refusal', async (t) => {
     /Did you mean "message"/,
     /unknown key/,
   ]);
+});
+
+t.test('a header that a hook could not set fails the request once, with an answer', async (t) => {
+  const { config, upstream } = await startStack(t);
+  const gateway = createGateway(loadConfig(writeConfig({ ...config, log: { level: 'silent' } })));
+  gateway.addHook('preHandler', async (_request, reply) => void reply.header('x-user', '王'));
+  t.teardown(() => gateway.close());
+  t.equal((await call(await gateway.listen({ host: '127.0.0.1', port: 0 }), { token: 'good' })).status, 502);
+  t.equal(upstream.requests.length, 1);
 });
 
 t.test('the example hook sees the identity and refuses, in the house format', async (t) => {

@@ -86,6 +86,16 @@ t.test('an answer that the upstream cuts off does not look whole', async (t) => 
   await t.rejects(call(url));
 });
 
+t.test('nor does an answer without a length that ends in a reset', async (t) => {
+  const arrived = next();
+  const opening = open(url);
+  const { socket } = (await arrived).request;
+  socket.write('HTTP/1.1 200 OK\r\nConnection: close\r\n\r\nhalf');
+  const response = await opening;
+  socket.resetAndDestroy();
+  await t.rejects(text(response));
+});
+
 t.test('an upstream may answer before it has read the body', async (t) => {
   handle = (_request, response) => response.writeHead(422).end('no');
   const body = new PassThrough();

@@ -148,6 +148,7 @@ t.test('an upstream that talks nonsense gives 502', async (t) => {
     'nonsense\r\n\r\n',
     'HTTP/1.1 200 OK\r\nBad: \x01\r\n\r\n',
     'HTTP/1.1 099 Low\r\n\r\n',
+    'HTTP/1.1 200 OK\r\nTransfer-Encoding: gzip, chunked\r\n\r\n0\r\n\r\n',
     'HTTP/1.1 101 Switching\r\nConnection: upgrade\r\nUpgrade: x\r\n\r\n',
   ]) {
     t.match(await relayed(script), /^HTTP\/1.1 502 .*bad_gateway/s, JSON.stringify(script));

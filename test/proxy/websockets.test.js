@@ -4,11 +4,11 @@ import { text } from 'node:stream/consumers';
 import fc from 'fast-check';
 import t from 'tap';
 import { FrameEdges } from '../../dist/proxy/frame-edges.js';
-import { open, raw } from '../support/http.js';
+import { connect, open, raw } from '../support/http.js';
 import { holds } from '../support/property.js';
 import { startSignIn } from '../support/sign-in.js';
 import { echoWebSockets, eventsOrOk, openWebSocket } from '../support/sockets.js';
-import { inSeconds } from '../support/stack.js';
+import { inSeconds, startStack } from '../support/stack.js';
 import { until } from '../support/wait.js';
 
 const { spring, upstream, pair } = await startSignIn(t, {
@@ -59,6 +59,23 @@ t.test('what follows a handshake that the upstream did not accept is never relay
   const head = `GET /api/refuse HTTP/1.1\r\nHost: a\r\nAuthorization: Bearer ${token}\r\nConnection: Upgrade\r\nUpgrade: websocket\r\n\r\n`;
   t.match(await raw(one.url, `${head}GET /admin HTTP/1.1\r\nHost: a\r\n\r\n`), /^HTTP\/1.1 400/);
   t.equal(upstream.requests.length, 0);
+});
+
+t.test('a handshake that Node does not take for one is an ordinary request', async (t) => {
+  const head = `GET /api HTTP/1.1\r\nHost: a\r\nAuthorization: Bearer ${token}\r\n`;
+  const odd = `${head}Connection: close, \xa0Upgrade\r\nUpgrade: websocket\r\nSec-WebSocket-Version: 13\r\nSec-WebSocket-Key: ${'A'.repeat(22)}==\r\n\r\n`;
+  t.match(await raw(one.url, `${head}\r\n${odd}`), /^HTTP\/1.1 200.*HTTP\/1.1 200/s);
+});
+
+t.test('a client that leaves during its handshake frees the upstream', async (t) => {
+  const silent = await startStack(t, { handler: () => {} });
+  const { socket } = connect(silent.url);
+  socket.write(
+    'GET / HTTP/1.1\r\nHost: a\r\nAuthorization: Bearer good\r\nConnection: Upgrade\r\nUpgrade: websocket\r\n\r\n',
+  );
+  await until(() => silent.upstream.requests.length === 1);
+  socket.end();
+  t.ok(await silent.gateway.logged(({ status }) => status === 499));
 });
 
 t.test('frames, pings and closes pass unchanged, both ways', async (t) => {

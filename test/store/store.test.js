@@ -1,11 +1,9 @@
 // One suite for every store.
 import t from 'tap';
-import { withFallback } from '../../dist/store/fallback.js';
 import { createMemoryStore } from '../../dist/store/memory.js';
 import { createRedisStore } from '../../dist/store/redis.js';
 import { settingsOf } from '../support/config.js';
 import { startRedis } from '../support/redis.js';
-import { freePort } from '../support/system.js';
 import { until } from '../support/wait.js';
 
 const quiet = { info() {}, warn() {}, seldom() {} };
@@ -19,10 +17,6 @@ const redis = await startRedis(t);
 const stores = {
   memory: createMemoryStore(),
   redis: await redisStore(redis.url),
-  'an absent Redis with a fallback': withFallback(
-    await redisStore(`redis://127.0.0.1:${await freePort()}`),
-    createMemoryStore(),
-  ),
 };
 
 for (const [name, store] of Object.entries(stores)) {

@@ -163,6 +163,15 @@ t.test('a client that leaves is no fault of the target, and gives its place back
   t.same([await repeated(1, 'leaving'), at.leaving.requests.length], [['leaving'], 2]);
 });
 
+t.test('nor is a client whose body is so slow that the target gives up', async (t) => {
+  at.leaving.handle = drop;
+  const body = new PassThrough();
+  body.write('start');
+  t.equal((await ask('leaving', { method: 'POST', body })).status, 502);
+  at.leaving.handle = at.leaving.usual;
+  t.same(await repeated(1, 'leaving'), ['leaving']);
+});
+
 t.test('a private CA and a client certificate are used', async (t) => {
   t.same([(await ask('mutual')).status, (await ask('anonymous')).status], [200, 502]);
 });

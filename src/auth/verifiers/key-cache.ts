@@ -2,7 +2,7 @@ import type { VerifyingKey } from './jwt-keys.js';
 
 const MAX_AGE_MS = 5 * 60_000;
 const BURST = 3;
-const REFILL_MS = 5000;
+const REFILL_MS = 1000;
 
 export interface KeyCache {
   /** The keys that are known. They outlast any outage. */

@@ -26,6 +26,14 @@ const ownHeaderName = headerName.refine(
   'is a header that frames the message, which only the gateway may set.\nRemove it.',
 );
 
+const claimHeaderName = ownHeaderName.refine(
+  (name) =>
+    !/^(host|authorization|cookie|x.request.id|x.forwarded.(for|proto|host|port|prefix)|x.auth.(subject|username|client|scopes|authorities))$/i.test(
+      name,
+    ),
+  "is a header that the gateway fills itself.\nChoose another name. The auth server's claims block decides what X-Auth-* holds.",
+);
+
 const headerEdits = {
   set: named(ownHeaderName, headerValue).prefault({}).describe('Headers to set, in place of any that came.'),
   remove: list(ownHeaderName).prefault([]).describe('Headers to remove.'),
@@ -75,7 +83,9 @@ export const route = (surroundings: Surroundings) =>
     relay: choice('token', 'none').prefault('token').describe('What the upstream gets as Authorization.'),
     headers: block({
       ...headerEdits,
-      fromClaims: named(ownHeaderName, text).prefault({}).describe('Headers filled from claims: name and claim path.'),
+      fromClaims: named(claimHeaderName, text)
+        .prefault({})
+        .describe('Headers filled from claims: name and claim path.'),
     })
       .prefault({})
       .describe('Edits to the request headers.'),

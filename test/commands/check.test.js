@@ -1,0 +1,80 @@
+import { readFileSync } from 'node:fs';
+import Ajv from 'ajv';
+import t from 'tap';
+import { parse } from 'yaml';
+import { jsonSchema } from '../../dist/config/json-schema.js';
+import { loadConfig } from '../../dist/index.js';
+import { postern, writeConfig } from '../support/gateway.js';
+
+const shipped = JSON.parse(readFileSync('routes.schema.json', 'utf8'));
+
+t.test('check shows the faulty line with a caret', async (t) => {
+  const file = writeConfig('routes:\n  - { prefix: /a, upstream: "http://a", acess: public }\n');
+  const { stderr } = await postern(t, ['check', '-c', file]);
+  t.match(
+    stderr,
+    `   2 |   - { prefix: /a, upstream: "http://a", acess: public }\n     | ${' '.repeat(40)}^\n  mend: Did you mean "access"?`.replace(
+      'public',
+      '******',
+    ),
+  );
+});
+
+t.test('the line that is shown holds no secret', async (t) => {
+  const lines = [
+    'x: { secret: hunter2, y: 1 }',
+    'x: { secret: "a,hunter2}" }',
+    'admin: { token: hunter2, port: x }',
+    'redis: { url: "http://u:hunter2@x" }',
+    'redis:\n  pasword: hunter2',
+    'redis:\n  password:\n    - hunter2',
+    'redis: { password: "${A:-hunter2}", tls: 5 }',
+  ];
+  for (const line of lines) {
+    const error = t.throws(() => loadConfig(writeConfig(`routes: []\n${line}`)));
+    t.notMatch(error.message, /hunter2/, line);
+  }
+});
+
+t.test('risky settings are warned of, and do not fail the check', async (t) => {
+  const token = { client: { id: 'web' }, grants: 'client_credentials' };
+  const risky = {
+    admin: { token: 'short' },
+    server: { trustProxies: '0.0.0.0/0' },
+    authServers: { main: { issuer: 'http://auth:9000', token } },
+    routes: [],
+  };
+  const { status, stderr } = await postern(t, ['check', '-c', writeConfig(risky)]);
+  t.equal(status, 0);
+  for (const warning of [
+    /warning: admin.token is weak/,
+    /issuer is plain HTTP to another host/,
+    /client_credentials/,
+    /trusts every address/,
+  ])
+    t.match(stderr, warning);
+  t.same(loadConfig('routes.yaml').warnings, []);
+});
+
+t.test('routes.schema.json is current (npm run schema writes it), and describes every key', async (t) => {
+  t.strictSame(shipped, JSON.parse(JSON.stringify(jsonSchema())));
+  const keys = (node) =>
+    typeof node === 'object' && node
+      ? [...Object.entries(node.properties ?? {}), ...Object.values(node).flatMap(keys)]
+      : [];
+  t.ok(keys(shipped).length > 150);
+  t.same(
+    keys(shipped)
+      .filter(([, { description }]) => !description)
+      .map(([key]) => key),
+    [],
+  );
+});
+
+t.test('an editor accepts the sample files by that schema, and flags a misspelt key and a wrong choice', async (t) => {
+  const validate = new Ajv({ allowUnionTypes: true }).compile(shipped);
+  for (const file of ['routes.yaml', 'examples/compose/routes.yaml'])
+    t.ok(validate(parse(readFileSync(file, 'utf8'))), JSON.stringify(validate.errors));
+  for (const wrong of [{ requires: {} }, { access: 'open' }, { preserveHost: 'maybe' }])
+    t.notOk(validate({ routes: [{ prefix: '/', upstream: 'a', ...wrong }] }));
+});

@@ -1,0 +1,109 @@
+import fc from 'fast-check';
+import t from 'tap';
+import { explainOn, openDrySite } from '../../dist/explain/explanation.js';
+import { requestFor } from '../../dist/explain/request.js';
+import { loadConfig } from '../../dist/index.js';
+import { postern, writeConfig } from '../support/gateway.js';
+import { call } from '../support/http.js';
+import { holds, joined } from '../support/property.js';
+import { ALICE, startStack } from '../support/stack.js';
+
+const { gateway, upstream, auth } = await startStack(t, {
+  tokens: { '-dashed': ALICE, writer: { ...ALICE, sub: 'u-2', scope: 'read write' } },
+  routes: [
+    { prefix: '/open', access: 'public', stripPrefix: true, upstream: '$/base' },
+    { prefix: '/open/api', access: 'optional', relay: 'none', tokenFrom: ['header', 'query'] },
+    {
+      prefix: '/api',
+      require: { scopes: 'read' },
+      rules: [
+        { path: '/api/admin/**', access: 'denied' },
+        { path: '/api/users/{id}', require: { claims: { sub: '{id}' } } },
+        { methods: 'POST', require: { scopes: 'write' } },
+      ],
+    },
+  ],
+});
+
+const file = writeConfig(`authServers:
+  main: ${JSON.stringify(auth.settings)}
+services:
+  api: { targets: "${upstream.url}/v1", healthCheck: {} }
+routes:
+  - prefix: /api
+    upstream: api
+    require: { scopes: read }
+    headers: { set: { X-Api-Key: hunter2 } }
+    rules:
+      - { path: /api/health, access: public }
+      - { path: "/api/users/{id}", require: { claims: { sub: "{id}" } } }
+`);
+const explain = (args, options) => postern(t, ['explain', ...args, '-c', file], options);
+
+t.test('explain names the route and rule with their lines, and each requirement met or missed', async (t) => {
+  const { status, stdout } = await explain(['get', '/api/users/u-2', '--token', '-dashed']);
+  t.equal(status, 0);
+  t.match(stdout, /Route +\/api +\(.*:6\)\nRule .*\{id\} = u-2 +\(.*:12\)/);
+  t.match(stdout, /scopes: read +-> met\n.*claims.sub: u-2 +-> MISSED, the token has: u-1/);
+  t.match(stdout, /subject: u-1.*Refused +403 insufficient_scope/s);
+});
+
+t.test(
+  'it shows the upstream URL and headers without a secret, takes a token on standard input, and never calls the upstream',
+  async (t) => {
+    const { stdout } = await explain(['GET', 'https://api.example.com/api/users/u-1?a=%27', '--token', '-', '--json'], {
+      input: 'Bearer good\n',
+    });
+    const { outcome, upstream: forwarded } = JSON.parse(stdout);
+    t.same([outcome, forwarded.url], ['forwarded', `${upstream.url}/v1/api/users/u-1?a=%27`]);
+    t.has(Object.fromEntries(forwarded.headers), {
+      'X-Auth-Subject': 'u-1',
+      'X-Forwarded-Proto': 'https',
+      Authorization: 'Bearer [hidden]',
+    });
+    t.notMatch(stdout, /good|hunter2/);
+    t.equal(upstream.requests.length, 0);
+  },
+);
+
+t.test('a wrong method or URL is wrong usage', async (t) => {
+  for (const args of [
+    ['FETCH', '/'],
+    ['GET', 'api'],
+  ])
+    t.equal((await explain(args)).status, 2);
+});
+
+t.test('explain and the running gateway agree', async (t) => {
+  const config = loadConfig(gateway.file);
+  const { site, log, close } = await openDrySite(config, { withStore: false });
+  t.teardown(close);
+  const start = fc.constantFrom('/api', '/api/users/', '/open', '/open/', '/');
+  const rest = joined(['/', 'api', 'API', 'admin', 'u-1', 'u-2', ';x', '%2F', '..', '%', '?access_token=good', '?a'], {
+    maxLength: 4,
+  });
+  const requests = [
+    fc.constantFrom('GET', 'POST', 'DELETE'),
+    start,
+    rest,
+    fc.constantFrom(undefined, 'good', 'writer', 'bad'),
+  ];
+  await holds(
+    t,
+    fc.asyncProperty(...requests, async (method, start, rest, token) => {
+      const headers = { 'x-request-id': 'same', ...(token && { authorization: `Bearer ${token}` }) };
+      const told = await explainOn(
+        site,
+        requestFor(method, gateway.url + start + rest, Object.entries(headers), config.settings),
+        log,
+      );
+      const { status, json } = await call(gateway.url + start + rest, { method, headers });
+      if (told.outcome === 'refused') return status === told.status && json.error === told.error;
+      const got = Object.entries(json.headers).filter(([name]) => !/^(connection|content-length)$/.test(name));
+      const shown = got.map(([name, value]) => `${name}: ${name === 'authorization' ? 'Bearer [hidden]' : value}`);
+      const expected = told.upstream.headers.map(([name, value]) => `${name.toLowerCase()}: ${value}`);
+      return upstream.url + json.url === told.upstream.url && String(shown.sort()) === String(expected.sort());
+    }),
+    400,
+  );
+});
