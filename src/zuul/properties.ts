@@ -1,0 +1,95 @@
+// The merged keys, by relaxed spelling. It remembers which were read, so that the others can be listed.
+import { canonical, type Entry, entryFault, type Notes } from './entry.js';
+import { resolvePlaceholders, withDefaults } from './placeholders.js';
+import type { Value } from './template.js';
+
+export class SpringProperties {
+  readonly #entries = new Map<string, Entry[]>();
+  readonly #read = new Set<string>();
+
+  /** A later document replaces a key, a list as a whole. Its keys come first, as Spring Boot 2 binds a map. */
+  constructor(
+    documents: Entry[][],
+    readonly notes: Notes,
+  ) {
+    for (const document of documents.toReversed()) {
+      const own = new Map<string, Entry[]>();
+      for (const entry of document) {
+        const key = canonical(entry.key);
+        const items = /\[\d+\]$/.test(entry.key) ? own.get(key) : undefined;
+        if (items) items.push(entry);
+        else own.set(key, [entry]);
+      }
+      for (const [key, items] of own) if (!this.#entries.has(key)) this.#entries.set(key, items);
+    }
+  }
+
+  /** The first entry of each key. */
+  all(): Entry[] {
+    return Array.from(this.#entries.values(), ([first]) => first as Entry);
+  }
+
+  unread(): Entry[] {
+    return this.all().filter(({ key }) => !this.#read.has(canonical(key)));
+  }
+
+  values(key: string): Value[] | undefined {
+    return this.#take(key)?.map((entry) => ({
+      entry,
+      parts: resolvePlaceholders(entry, (other) => this.#take(other)?.[Number(/\[(\d+)\]$/.exec(other)?.[1] ?? 0)]),
+    }));
+  }
+
+  /** The first of these keys that is not empty. */
+  value(...keys: string[]): Value | undefined {
+    return keys.map((key) => this.values(key)?.[0]).find((value) => value?.parts.length);
+  }
+
+  /** For what shapes the output, and so cannot be left to a variable. */
+  fixed({ entry, parts }: Value): string {
+    const text = withDefaults(parts);
+    if (text === undefined)
+      throw entryFault(
+        entry,
+        'is encrypted, or reads a variable without a default.',
+        'The routes depend on it: write its value.',
+      );
+    if (parts.some((part) => typeof part !== 'string')) this.notes.about(entry, "is fixed at its variable's default.");
+    return text.trim();
+  }
+
+  text(...keys: string[]): string | undefined {
+    const value = this.value(...keys);
+    return (value && this.fixed(value)) || undefined;
+  }
+
+  list(key: string): string[] | undefined {
+    return this.values(key)
+      ?.flatMap((value) => this.fixed(value).split(','))
+      .map((item) => item.trim())
+      .filter(Boolean);
+  }
+
+  flag(...keys: string[]): boolean | undefined {
+    const value = this.value(...keys);
+    if (!value) return undefined;
+    const text = this.fixed(value);
+    if (/^(true|on|yes|1)$/i.test(text)) return true;
+    if (/^(false|off|no|0)$/i.test(text)) return false;
+    throw entryFault(value.entry, 'is neither true nor false.', 'Write one of the two.');
+  }
+
+  number(min: number, max: number, ...keys: string[]): number | undefined {
+    const value = this.value(...keys);
+    if (!value) return undefined;
+    const text = withDefaults(value.parts)?.trim() ?? '';
+    if (/^\d+$/.test(text) && Number(text) >= min && Number(text) <= max) return Number(this.fixed(value));
+    this.notes.about(value.entry, `is not carried over: it is no whole number from ${min} to ${max}.`);
+    return undefined;
+  }
+
+  #take(key: string): Entry[] | undefined {
+    this.#read.add(canonical(key));
+    return this.#entries.get(canonical(key));
+  }
+}
