@@ -1,10 +1,11 @@
 // Reads a Spring file into its documents, each a flat list of keys.
 import { readFileSync, statSync } from 'node:fs';
+import { basename } from 'node:path';
 import { Properties } from 'properties-file/parser';
 import { isBlock, parseYaml, type Tree } from '../config/document.js';
 import { fileFault, type KeyPath } from '../config/faults.js';
 import { readConfigFile } from '../config/load.js';
-import type { Entry } from './entry.js';
+import type { Entry, Notes } from './entry.js';
 
 const MAX_DOCUMENTS = 200;
 const MAX_ENTRIES = 20_000;
@@ -68,11 +69,14 @@ function propertiesEntries(file: string, text: string): Entry[] {
 
 export const isProperties = (file: string): boolean => /\.properties$/i.test(file);
 
-export function readDocuments(file: string): Entry[][] {
+export function readDocuments(file: string, notes: Notes): Entry[][] {
   let text = readConfigFile(file);
   if (!isProperties(file))
     return split(file, text, /^(?:---|\.\.\.)(?=\s|$)/m).map((piece) => yamlEntries(file, piece));
   // Latin-1 is the format's own encoding.
-  if (text.includes('\uFFFD') && statSync(file).isFile()) text = readFileSync(file, 'latin1').replace(/\r\n?/g, '\n');
+  if (text.includes('\uFFFD') && statSync(file).isFile()) {
+    text = readFileSync(file, 'latin1').replace(/\r\n?/g, '\n');
+    notes.add(`${basename(file)} is not UTF-8, so it was read as Latin-1. Check any text that is not ASCII.`);
+  }
   return split(file, text, /^[#!]---$/m).map((piece) => propertiesEntries(file, piece));
 }

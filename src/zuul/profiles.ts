@@ -68,14 +68,14 @@ function activeProfiles(documents: Entry[][], asked: string[], notes: Notes): Se
 
 /** The documents in force, in rising precedence. */
 export function documentsInForce(file: string, asked: string[], notes: Notes): Entry[][] {
-  const own = readDocuments(file);
+  const own = readDocuments(file, notes);
   const active = activeProfiles(own, asked, notes);
   const named = new Set(['default', ...own.flat().filter(isCondition).flatMap(namesIn)]);
   const all = [...own];
   // A profile may bring in others, which this loop then reaches too.
   for (const profile of active) {
     const siblings = siblingsOf(file, profile);
-    all.push(...siblings.flatMap(readDocuments));
+    all.push(...siblings.flatMap((sibling) => readDocuments(sibling, notes)));
     const soFar = new SpringProperties(
       all.filter((document) => applies(document, active)),
       notes,
