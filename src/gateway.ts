@@ -1,10 +1,12 @@
 // Builds the parts from a config and joins them.
+
 import type { FastifyInstance } from 'fastify';
 import { createAdmin } from './admin/listener.js';
 import { Monitor } from './admin/monitor.js';
 import { adminRevocations } from './admin/revocations.js';
 import { type Running, whyNotReady } from './admin/status.js';
 import type { Config } from './config/load.js';
+import { docsEndpoint } from './endpoints/docs/index.js';
 import { signOutEndpoints } from './endpoints/sign-out.js';
 import { tokenEndpoints } from './endpoints/token.js';
 import { preflights } from './front/cors.js';
@@ -43,6 +45,7 @@ export function buildGateway(config: Config): Gateway {
   const app = createListener(currentSite, traffic);
   addHooks(app, traffic, log);
   app.register(preflights).register(relay, { streams }).register(tokenEndpoints).register(signOutEndpoints);
+  app.register(docsEndpoint);
   const admin = monitor && createAdmin(monitor, log);
   admin?.register(adminRevocations, { currentSite });
 

@@ -1,5 +1,5 @@
 // Finds two entries that claim one path. It reads the file's text, so faults elsewhere do not hide a clash.
-import { type Block, isBlock, type Tree } from './document.js';
+import { type Block, childOf, isBlock, type Tree } from './document.js';
 import { type Finding, formatKeyPath, type KeyPath } from './faults.js';
 import { foldCase } from './fold-case.js';
 import { publicPath } from './schema/values.js';
@@ -10,9 +10,7 @@ interface Claim {
   host?: Tree;
 }
 
-export const ENDPOINTS = ['token', 'login', 'revocation', 'logout'] as const;
-
-const child = (tree: Tree | undefined, key: string): Tree | undefined => (isBlock(tree) ? tree[key] : undefined);
+export const ENDPOINTS = ['token', 'login', 'revocation', 'logout', 'session'] as const;
 
 function clashes(claims: Claim[], mend: string): Finding[] {
   const taken = new Map<string, KeyPath>();
@@ -27,17 +25,20 @@ function clashes(claims: Claim[], mend: string): Finding[] {
   });
 }
 
-export function findClashes({ routes = [], authServers }: Block): Finding[] {
+export function findClashes({ routes = [], authServers, docs }: Block): Finding[] {
   const prefixes = [routes].flat().map((route, index) => ({
     path: ['routes', index, 'prefix'],
-    place: child(route, 'prefix'),
-    host: child(route, 'host'),
+    place: childOf(route, 'prefix'),
+    host: childOf(route, 'host'),
   }));
   const endpoints = Object.entries(isBlock(authServers) ? authServers : {}).flatMap(([name, server]) =>
-    ENDPOINTS.map((kind) => ({ path: ['authServers', name, kind, 'path'], place: child(child(server, kind), 'path') })),
+    ENDPOINTS.map((kind) => ({ path: ['authServers', name, kind, 'path'], place: childOf(server, kind, 'path') })),
   );
   return [
     ...clashes(prefixes, 'Merge the two routes, or give one another prefix or host.'),
-    ...clashes(endpoints, 'Give each endpoint a path of its own.'),
+    ...clashes(
+      [...endpoints, { path: ['docs', 'path'], place: docs && (childOf(docs, 'path') ?? '/docs') }],
+      'Give each endpoint a path of its own.',
+    ),
   ];
 }

@@ -47,6 +47,10 @@ export function isBlock(tree: unknown): tree is Block {
   return typeof tree === 'object' && tree !== null && !Array.isArray(tree);
 }
 
+export function childOf(tree: Tree | undefined, ...keys: string[]): Tree | undefined {
+  return keys.reduce((parent, key) => (isBlock(parent) ? parent[key] : undefined), tree);
+}
+
 export function parseYaml(file: string, text: string): Document {
   const lineCounter = new LineCounter();
   const document = parseDocument(text, { lineCounter, prettyErrors: false, logLevel: 'error' });

@@ -67,7 +67,7 @@ function* exposedSecrets({ authServers, admin, discovery, server }: Settings): G
     cause: 'is plain HTTP to another host, so secrets, tokens or keys can be read or changed on the way.',
     mend: 'Use https://, unless the network between is yours alone.',
   };
-  for (const [name, { issuer, introspection, userInfo, jwt, token, revocation, logout }] of Object.entries(
+  for (const [name, { issuer, introspection, userInfo, jwt, token, revocation, logout, session }] of Object.entries(
     authServers,
   )) {
     const urls = { issuer, 'jwt.jwksUrl': jwt?.jwksUrl, 'jwt.tokenKeyUrl': jwt?.tokenKeyUrl };
@@ -77,6 +77,13 @@ function* exposedSecrets({ authServers, admin, discovery, server }: Settings): G
     ]);
     const [key] = [...Object.entries(urls), ...blocks].find(([, url]) => leavesInTheClear(url)) ?? [];
     if (key) yield { path: ['authServers', name, ...key.split('.')], ...inTheClear };
+    if (session && Buffer.byteLength(session.secret[0] ?? '') < MIN_SECRET_BYTES) {
+      yield {
+        path: ['authServers', name, 'session', 'secret'],
+        cause: 'is weak.',
+        mend: 'Use 32 random bytes or more.',
+      };
+    }
     if (token?.client && token.grants.includes('client_credentials')) {
       const cause =
         "lends the secret for client_credentials, so anyone can get the client's own token and its authorities.";

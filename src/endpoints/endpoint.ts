@@ -10,7 +10,7 @@ export interface Call {
   request: FastifyRequest;
   reply: FastifyReply;
   visit: Visit;
-  /** The auth server that the endpoint belongs to. */
+  /** The auth server that the endpoint belongs to. The docs and the key set have none. */
   server: AuthServer;
 }
 

@@ -51,7 +51,7 @@ export function discardBody(request: IncomingMessage): void {
 function errorsFor({ site, endpoint }: Visit): ErrorContext['errors'] {
   const { errors, authServers } = site.config.settings;
   const isOAuth = endpoint?.kind === 'token' || endpoint?.kind === 'revocation';
-  return isOAuth && authServers[endpoint.authServer]?.token?.response === 'standard'
+  return isOAuth && authServers[endpoint.authServer as string]?.token?.response === 'standard'
     ? { messages: errors.messages }
     : errors;
 }

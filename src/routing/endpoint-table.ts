@@ -6,10 +6,12 @@ import { type Segments, segmentsOf } from './readings.js';
 
 /** An endpoint that the gateway offers on its own origin. */
 export interface Endpoint {
-  readonly kind: (typeof ENDPOINTS)[number];
+  readonly kind: (typeof ENDPOINTS)[number] | `session/${(typeof SESSION_STEPS)[number]}` | 'jwks' | 'docs';
   readonly path: string;
-  readonly authServer: string;
+  readonly authServer?: string;
 }
+
+const SESSION_STEPS = ['login', 'callback', 'logout'] as const;
 
 export interface EndpointTable {
   readonly all: readonly Endpoint[];
@@ -17,13 +19,20 @@ export interface EndpointTable {
   find(readings: readonly Segments[]): Endpoint | undefined;
 }
 
-function listEndpoints({ authServers }: Settings): Endpoint[] {
-  return Object.entries(authServers).flatMap(([authServer, server]) =>
-    ENDPOINTS.flatMap((kind) => {
+function listEndpoints({ authServers, signing, docs }: Settings): Endpoint[] {
+  const all: Endpoint[] = [];
+  for (const [authServer, server] of Object.entries(authServers)) {
+    for (const kind of ENDPOINTS) {
       const path = server[kind]?.path;
-      return path === undefined ? [] : [{ kind, path, authServer }];
-    }),
-  );
+      if (path === undefined) continue;
+      all.push({ kind, path, authServer });
+      if (kind === 'session')
+        for (const step of SESSION_STEPS) all.push({ kind: `session/${step}`, path: `${path}/${step}`, authServer });
+    }
+  }
+  if (signing) all.push({ kind: 'jwks', path: '/.well-known/jwks.json' });
+  if (docs) all.push({ kind: 'docs', path: docs.path });
+  return all;
 }
 
 export function compileEndpoints(settings: Settings): EndpointTable {
@@ -38,7 +47,12 @@ export function compileEndpoints(settings: Settings): EndpointTable {
     find(readings) {
       for (const segments of readings) {
         const found = tree.find(segments, '', foldCase);
-        if (found && segments.length - (segments.at(-1) === '' ? 1 : 0) === found.depth) return found.endpoint;
+        // Only the docs have paths beneath them.
+        if (
+          found &&
+          (found.endpoint.kind === 'docs' || segments.length - (segments.at(-1) === '' ? 1 : 0) === found.depth)
+        )
+          return found.endpoint;
       }
       return undefined;
     },

@@ -1,6 +1,19 @@
 import { across, block, choice, list, type Surroundings } from './parts.js';
 import { rateLimit } from './rate-limit.js';
-import { anyText, baseUrl, certificateFile, duration, endpointUrl, flag, integer, publicPath, text } from './values.js';
+import {
+  anyText,
+  baseUrl,
+  certificateFile,
+  duration,
+  endpointUrl,
+  flag,
+  integer,
+  lifetime,
+  matching,
+  publicPath,
+  scope,
+  text,
+} from './values.js';
 import { claimPaths, envelope, introspection, jwt, KEY_SOURCES, userInfo } from './verifiers.js';
 
 const VERIFIERS = ['introspection', 'jwt', 'userInfo'] as const;
@@ -44,6 +57,20 @@ const logout = block({
   method: choice('DELETE', 'POST', 'GET').prefault('DELETE').describe('The method for url.'),
 });
 
+const session = block({
+  path: publicPath.optional().describe('Where /login, /callback and /logout are offered. No path, no sessions.'),
+  secret: list(matching('a secret that is not empty', '"${SESSION_SECRET}"', /./), { mayBeEmpty: false }).describe(
+    'Encrypts the stored tokens. Of a list the first encrypts, and all decrypt.',
+  ),
+  client: client.optional().describe('The client that users sign in to. Else token.client.'),
+  authorizeUrl: endpointUrl
+    .optional()
+    .describe("The auth server's authorization endpoint, as browsers reach it. Else the issuer's."),
+  scopes: list(scope).prefault([]).describe('The scopes to ask for. openid is added where there is an issuer.'),
+  idleTimeout: lifetime.prefault('8h').describe('A session ends after this long without a request.'),
+  maxAge: lifetime.prefault('7d').describe('A session ends this long after its sign-in.'),
+});
+
 export const authServer = (surroundings: Surroundings) =>
   block({
     issuer: baseUrl.optional().describe("Its metadata fills each url that is left out, and a JWT's iss must name it."),
@@ -59,11 +86,12 @@ export const authServer = (surroundings: Surroundings) =>
       .describe('For a server with a private CA.'),
     maxConcurrent: integer(1, 100_000).prefault('256').describe('Calls in flight to this server, per process.'),
     clockSkew: duration.prefault('5s').describe("How far the server's clock may be ahead. It never extends exp."),
-    maxTokenLifetime: duration.prefault('24h').describe('How long a revoked subject or client is remembered.'),
+    maxTokenLifetime: lifetime.prefault('24h').describe('How long a revoked subject or client is remembered.'),
     token: token.optional().describe('The token endpoint.'),
     login: login.optional().describe('Takes JSON {username, password} and does the password grant.'),
     revocation: revocation.optional().describe('The revocation endpoint (RFC 7009).'),
     logout: logout.optional().describe('Ends the bearer token and its refresh token.'),
+    session: session.optional().describe('Cookie sessions, so that a browser app never holds a token.'),
     singleSession: flag.prefault('false').describe("A new sign-in ends the subject's earlier one on that client."),
   }).superRefine(
     across((server, report) => {
@@ -72,17 +100,22 @@ export const authServer = (surroundings: Surroundings) =>
       if (server.login?.path !== undefined && !server.token?.client) {
         report(['login'], 'needs a client to sign users in with.', 'Set token.client.');
       }
-      if (server.singleSession && !server.token) {
-        report(['singleSession'], 'works only on sign-ins through the gateway.', 'Set token.path or login.path.');
+      if (server.singleSession && !server.token && !server.session) {
+        report(
+          ['singleSession'],
+          'works only on sign-ins through the gateway.',
+          'Set token.path, login.path or session.path.',
+        );
       }
-      if (server.maxTokenLifetime === 0)
-        report(['maxTokenLifetime'], 'would forget a revocation at once.', "Use your tokens' lifetime.");
+      if (server.session && !server.session.client && !server.token?.client)
+        report(['session', 'client'], 'is missing.', 'Add it, or token.client.');
       if (server.issuer) return;
       const mend = "Add it, or set the auth server's issuer.";
       if (verifier === 'jwt') {
         if (!KEY_SOURCES.some((source) => server.jwt?.[source]))
           report(['jwt'], `needs one of: ${KEY_SOURCES.join(', ')}.`, mend);
       } else if (!server[verifier]?.url) report([verifier, 'url'], 'is missing.', mend);
-      if (server.token && !server.token.url) report(['token', 'url'], 'is missing.', mend);
+      if ((server.token || server.session) && !server.token?.url) report(['token', 'url'], 'is missing.', mend);
+      if (server.session && !server.session.authorizeUrl) report(['session', 'authorizeUrl'], 'is missing.', mend);
     }),
   );

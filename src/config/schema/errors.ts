@@ -13,6 +13,7 @@ export const ERROR_STATUS = {
   unauthorized_client: 400,
   unauthorized: 401,
   invalid_token: 401,
+  invalid_dpop_proof: 401,
   insufficient_scope: 403,
   access_denied: 403,
   not_found: 404,

@@ -3,12 +3,14 @@
 import type { z } from 'zod';
 import { authServer } from './auth-server.js';
 import { cors } from './cors.js';
+import { docs } from './docs.js';
 import { errors } from './errors.js';
 import { block, list, named, type Surroundings } from './parts.js';
 import { redis } from './redis.js';
 import { route } from './route.js';
 import { admin, log, server, tracing } from './server.js';
 import { discovery, service } from './service.js';
+import { signing } from './signing.js';
 import { name } from './values.js';
 
 export const settingsSchema = (surroundings: Surroundings) =>
@@ -20,6 +22,8 @@ export const settingsSchema = (surroundings: Surroundings) =>
     redis: redis(surroundings).prefault({}).describe('State that nodes share.'),
     cors: cors.optional().describe('Lets pages on other origins call the gateway.'),
     errors: errors.prefault({}).describe('The house format and words for refusals.'),
+    signing: signing(surroundings).optional().describe('The keys for relay: jwt.'),
+    docs: docs.optional().describe('One Swagger UI for all routes with openapi.'),
     authServers: named(name, authServer(surroundings)).prefault({}).describe('The servers that issue tokens, by name.'),
     discovery: discovery.prefault({}).describe('Where services find their targets.'),
     services: named(name, service(surroundings))

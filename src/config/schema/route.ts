@@ -2,8 +2,10 @@ import { domainToASCII } from 'node:url';
 import { z } from 'zod';
 import { access, checkAccess, checksTokens, requirements, rule } from './access.js';
 import { cors } from './cors.js';
+import { checkNeeds } from './needs.js';
 import { across, BadValue, block, choice, list, named, type Surroundings, value } from './parts.js';
 import { rateLimit } from './rate-limit.js';
+import { pathOnUpstream } from './service.js';
 import {
   flag,
   headerName,
@@ -76,11 +78,18 @@ export const route = (surroundings: Surroundings) =>
       .describe('Needed only where there are several.'),
     require: requirements.optional().describe('What a token must have. All that is named must hold.'),
     rules: list(rule).prefault([]).describe('Exceptions by path and method. The first match counts.'),
-    tokenFrom: list(choice('header', 'query'), { mayBeEmpty: false })
+    tokenFrom: list(choice('header', 'query', 'cookie'), { mayBeEmpty: false })
       .prefault(['header'])
       .describe('Where a token may come.'),
     rateLimit,
-    relay: choice('token', 'none').prefault('token').describe('What the upstream gets as Authorization.'),
+    relay: choice('token', 'none', 'jwt', 'exchange')
+      .prefault('token')
+      .describe('What the upstream gets as Authorization.'),
+    relayAudience: text
+      .optional()
+      .describe("The audience of the token that jwt and exchange make. Else the route's name, else its upstream."),
+    dpop: choice('allowed', 'required').prefault('allowed').describe('required refuses plain bearer tokens.'),
+    openapi: pathOnUpstream.optional().describe("The path of the upstream's OpenAPI or Swagger document, for docs."),
     headers: block({
       ...headerEdits,
       fromClaims: named(claimHeaderName, text)
@@ -96,6 +105,7 @@ export const route = (surroundings: Surroundings) =>
         report(['stripPrefix'], 'is not a leading part of the prefix.', 'Use true, or whole segments from its start.');
       }
       checkAccess(route, report);
+      checkNeeds(route, surroundings.tree, report);
       const servers = namesUnder('authServers', surroundings);
       if (checksTokens(route) && !route.authServer) {
         if (servers.length === 0) {

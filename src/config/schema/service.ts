@@ -1,4 +1,4 @@
-import { isBlock } from '../document.js';
+import { childOf } from '../document.js';
 import { across, block, list, type Surroundings, value } from './parts.js';
 import { clientTls } from './tls.js';
 import { baseUrl, hostAndPort, integer, matching, name, parseHttpUrl, timeout } from './values.js';
@@ -40,8 +40,7 @@ export const service = (surroundings: Surroundings) =>
     across((service, report) => {
       const [first, second] = SOURCES.filter((source) => service[source]);
       if (!first || second) report(second ? [second] : [], `needs exactly one of: ${SOURCES.join(', ')}.`, 'Name one.');
-      const { discovery } = surroundings.tree;
-      if (service.eureka && !(isBlock(discovery) && discovery.eureka))
+      if (service.eureka && !childOf(surroundings.tree, 'discovery', 'eureka'))
         report(['eureka'], 'has no Eureka to ask.', 'Set discovery.eureka.url.');
     }),
   );

@@ -59,6 +59,7 @@ const durationWithin = (range: string, min: number, max: number) =>
   });
 /** In milliseconds. */
 export const duration = durationWithin('', 0, 36_500 * MILLISECONDS.d);
+export const lifetime = durationWithin(' above zero', 1, 36_500 * MILLISECONDS.d);
 /** In milliseconds. Node's timers overflow after 24.8 days. */
 export const timeout = durationWithin(' from 1ms to 24d', 1, 24 * MILLISECONDS.d);
 /** In bytes. */
