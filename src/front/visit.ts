@@ -47,9 +47,7 @@ function checkFraming({ headers, rawHeaders, httpVersion }: RequestHead, host: s
 export function isWebSocket({ upgrade, method, httpVersion, headers }: RequestHead): boolean {
   if (!upgrade || headers.upgrade?.toLowerCase() !== 'websocket') return false;
   const bodiless = headers['transfer-encoding'] === undefined && !Number(headers['content-length']);
-  return (
-    method === 'GET' && httpVersion === '1.1' && bodiless;
-  );
+  return method === 'GET' && httpVersion === '1.1' && bodiless;
 }
 
 export class Visit {
