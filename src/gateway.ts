@@ -7,6 +7,8 @@ import { adminRevocations } from './admin/revocations.js';
 import { type Running, whyNotReady } from './admin/status.js';
 import type { Config } from './config/load.js';
 import { docsEndpoint } from './endpoints/docs/index.js';
+import { jwksEndpoint } from './endpoints/jwks.js';
+import { sessionEndpoints } from './endpoints/session.js';
 import { signOutEndpoints } from './endpoints/sign-out.js';
 import { tokenEndpoints } from './endpoints/token.js';
 import { preflights } from './front/cors.js';
@@ -45,7 +47,7 @@ export function buildGateway(config: Config): Gateway {
   const app = createListener(currentSite, traffic);
   addHooks(app, traffic, log);
   app.register(preflights).register(relay, { streams }).register(tokenEndpoints).register(signOutEndpoints);
-  app.register(docsEndpoint);
+  app.register(sessionEndpoints).register(jwksEndpoint).register(docsEndpoint);
   const admin = monitor && createAdmin(monitor, log);
   admin?.register(adminRevocations, { currentSite });
 

@@ -1,6 +1,10 @@
 // Compiles a config into the value that requests are served from.
+
 import { setTimeout as delay } from 'node:timers/promises';
+import { isDeepStrictEqual } from 'node:util';
 import { AuthServer, type SharedState } from './auth/auth-server.js';
+import { Signer } from './auth/relay/signer.js';
+import { Sessions } from './auth/sessions/sessions.js';
 import type { Config } from './config/load.js';
 import { audiencesOf, authServerOf } from './config/schema/index.js';
 import { callerReader, parsePublicUrl } from './front/caller.js';
@@ -21,8 +25,17 @@ export function buildSite(config: Config, shared: SharedState, previous?: Site):
   const upstreams = Array.from(new Set(settings.routes.map((route) => route.upstream)), (name) =>
     upstreamFor(name, settings, shared.log, previous?.upstreams.get(name)),
   );
+  const sessions = authServers.flatMap((server) =>
+    server.settings.session ? [[server.name, new Sessions(server, server.settings.session)] as const] : [],
+  );
+  const signing = settings.signing && {
+    ...settings.signing,
+    issuer: settings.signing.issuer ?? settings.server.publicUrl,
+  };
   return {
     config,
+    sessions: new Map(sessions),
+    signer: isDeepStrictEqual(previous?.signer?.settings, signing) ? previous?.signer : signing && new Signer(signing),
     counters: shared.counters,
     table: compileTable(settings),
     endpoints: compileEndpoints(settings),

@@ -2,8 +2,8 @@
 import { timingSafeEqual } from 'node:crypto';
 import type { FastifyInstance, FastifyRequest } from 'fastify';
 import type { AuthServer } from '../auth/auth-server.js';
-import { bearerToken } from '../auth/bearer.js';
-import { endToken, identifyIfLive, liftToken } from '../auth/ending.js';
+import { presentedToken } from '../auth/bearer.js';
+import { endToken, identifyIfLive, liftToken } from '../auth/grants/ending.js';
 import { accountKey } from '../auth/revocations.js';
 import { tokenId } from '../auth/token-id.js';
 import { badRequest, parseParameters } from '../endpoints/parameters.js';
@@ -16,7 +16,7 @@ const KINDS = ['token', 'subject', 'client'] as const;
 function checkAdminToken({ raw }: FastifyRequest, { config }: Site): void {
   const expected = config.settings.admin?.token;
   if (!expected) throw new Refusal('not_found', 'no_admin_token', 'Revocations are off until admin.token is set.');
-  const given = bearerToken(raw.rawHeaders) ?? '';
+  const given = presentedToken(raw.rawHeaders)?.token ?? '';
   if (!timingSafeEqual(Buffer.from(digest(given)), Buffer.from(digest(expected)))) {
     throw new Refusal('unauthorized', 'admin_token', 'This needs admin.token as its bearer.');
   }

@@ -6,9 +6,10 @@ import { digest } from '../store/seal.js';
 import { type PlainRecords, type Records, type Store, StoreUnavailable } from '../store/store.js';
 import { type Backchannel, createBackchannel } from './backchannel.js';
 import { type Lookup, TokenCache, type Verified } from './cache.js';
-import { GrantBook, type Standby } from './grant-book.js';
-import { Grants } from './grants.js';
+import { GrantBook, type Standby } from './grants/grant-book.js';
+import { Grants } from './grants/grants.js';
 import { createMetadata, type Metadata } from './metadata.js';
+import { RelayCache } from './relay/relay-cache.js';
 import { type Revocations, revokedToken } from './revocations.js';
 import { timeClaim } from './token-checks.js';
 import { introspectionVerifier } from './verifiers/introspection.js';
@@ -59,6 +60,7 @@ export class AuthServer {
   readonly backchannel: Backchannel;
   readonly metadata: Metadata;
   readonly grants: GrantBook;
+  readonly exchanged: RelayCache;
   private readonly cache: TokenCache;
   /** All that the backchannel, the metadata and the cache depend on. */
   private readonly verifying: string;
@@ -87,6 +89,7 @@ export class AuthServer {
     this.cache =
       kept?.cache ??
       new TokenCache(verifierFor(parts), { ...parts, revocations, count: meter.lookUp.bind(meter, name) });
+    this.exchanged = kept && kept.settings.token?.url === settings.token?.url ? kept.exchanged : new RelayCache();
   }
 
   get cachedTokens(): number {

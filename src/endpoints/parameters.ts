@@ -1,6 +1,8 @@
 // Reads OAuth parameters as legacy clients send them: as a form, as JSON or in the query.
+
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { parseClaims } from '../auth/exact-json.js';
+import { TRADED } from '../auth/grants/token-grant.js';
 import { visitOf } from '../front/fastify.js';
 import { RequestBody } from '../front/request-body.js';
 import { claimText, type Json } from '../policy/identity.js';
@@ -11,8 +13,6 @@ type Pair = [name: string, value: string];
 const MAX_BODY_BYTES = 64 * 1024;
 /** RFC 8707 and RFC 8693 let these repeat. */
 const REPEATABLE = new Set(['resource', 'audience']);
-/** Tokens that a grant trades for new ones. */
-export const TRADED = ['subject_token', 'actor_token', 'assertion'];
 /** What the gateway decides by. */
 const DECISIVE = ['grant_type', 'client_id', 'client_secret', 'client_assertion', 'refresh_token', 'token', ...TRADED];
 

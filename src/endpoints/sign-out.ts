@@ -1,18 +1,20 @@
 // `revocation` (RFC 7009) and `logout`.
 
 import type { FastifyInstance } from 'fastify';
-import { bearerToken } from '../auth/bearer.js';
-import { endToken, identify, identifyIfLive } from '../auth/ending.js';
+import { presentedToken } from '../auth/bearer.js';
+import { endToken, identify, identifyIfLive } from '../auth/grants/ending.js';
+import { refreshTokenIn } from '../auth/grants/grants.js';
+import { asCaller } from '../auth/grants/lending.js';
+import { endedHereOnly, logOutThere, revokeThere } from '../auth/grants/tell-auth-server.js';
 import { notAnAccessToken } from '../auth/token-checks.js';
 import { tokenId } from '../auth/token-id.js';
+import { checkBinding } from '../front/credentials.js';
 import { noToken } from '../policy/policy.js';
 import { Refusal } from '../policy/refusal.js';
 import { digest } from '../store/seal.js';
 import { sendAnswer } from './auth-call.js';
 import { serve } from './endpoint.js';
-import { asCaller } from './lending.js';
 import { readParameters, required } from './parameters.js';
-import { endedHereOnly, logOutThere, revokeThere } from './tell-auth-server.js';
 
 const UNTOLD_MS = 3_600_000;
 
@@ -35,8 +37,10 @@ export async function signOutEndpoints(app: FastifyInstance): Promise<void> {
   });
 
   serve(app, 'logout', ['POST', 'DELETE'], async ({ request, reply, visit, server }) => {
-    const token = bearerToken(request.raw.rawHeaders);
-    if (token === undefined) throw noToken();
+    const presented = presentedToken(request.raw.rawHeaders);
+    if (!presented) throw noToken();
+    const { token } = presented;
+    visit.scheme = presented.scheme;
     // A logout that the auth server missed can be sent again, though the token is refused by now.
     const untold = `untold:${digest(token)}`;
     const missed = await server.shared.records.get(untold);
@@ -46,15 +50,18 @@ export async function signOutEndpoints(app: FastifyInstance): Promise<void> {
         : { token, client: missed || undefined, record: await server.grants.find(tokenId(token)) };
     if ('isAccessToken' in known) {
       if (!known.isAccessToken) throw notAnAccessToken();
+      if (known.verified) await checkBinding(visit, server, presented, known.verified.identity);
       visit.verified = known.verified;
       await endToken(server, known, 'signed_out');
     }
     // The body can only add client credentials, so one that cannot be read is no reason to stop.
     const credentials = await readParameters(request, reply).catch(() => undefined);
-    await logOutThere(server, known, credentials).catch(async (error) => {
-      await server.shared.records.set(untold, known.client ?? '', UNTOLD_MS);
-      endedHereOnly(error);
-    });
+    await logOutThere(server, { ...known, refresh: refreshTokenIn(known.record, token) }, credentials).catch(
+      async (error) => {
+        await server.shared.records.set(untold, known.client ?? '', UNTOLD_MS);
+        endedHereOnly(error);
+      },
+    );
     if (missed !== undefined) await server.shared.records.delete(untold);
     return reply.code(204).send();
   });

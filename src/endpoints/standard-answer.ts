@@ -1,10 +1,10 @@
 // `response: standard`: a house envelope becomes RFC 6749's answer, failures included.
 import type { AuthServer } from '../auth/auth-server.js';
 import { rewriteExactly } from '../auth/exact-json.js';
+import { envelopeOf, openTokenAnswer } from '../auth/grants/token-grant.js';
 import { diagnose } from '../auth/verifiers/diagnose.js';
 import { type Claims, claimAt, claimText } from '../policy/identity.js';
 import type { Answer } from '../upstreams/http-client.js';
-import { envelopeOf, openTokenAnswer } from './token-grant.js';
 
 const MESSAGE_KEYS = ['msg', 'message'];
 const OAUTH_ERROR = /^[a-z]+(_[a-z]+)+$/;

@@ -1,18 +1,19 @@
 // The token endpoint, and `login`, which is its password grant in the shape that apps expect.
 
 import type { FastifyInstance } from 'fastify';
+import { asCaller, asClient, type ClientRequest } from '../auth/grants/lending.js';
+import { requestTokens, tokenUrlOf } from '../auth/grants/token-grant.js';
 import type { ClientSettings } from '../config/schema/index.js';
 import { countRequest } from '../front/rate-limit.js';
 import { Refusal } from '../policy/refusal.js';
 import { callerHeaders, sendAnswer } from './auth-call.js';
 import { type Call, serve } from './endpoint.js';
-import { asCaller, asClient, type ClientRequest } from './lending.js';
 import { readParameters, required } from './parameters.js';
 import { standardAnswer } from './standard-answer.js';
-import { requestTokens } from './token-grant.js';
 
 const NEEDED: ReadonlyMap<string, string[]> = new Map([
   ['authorization_code', ['code']],
+  ['refresh_token', ['refresh_token']],
   ['password', ['username', 'password']],
 ]);
 
@@ -26,7 +27,7 @@ async function answerWithTokens({ reply, visit, server }: Call, request: ClientR
   };
   if (limit) await countRequest(visit, `${kind} ${server.name}`, limit, limit.by && named);
   for (const name of NEEDED.get(required(request.parameters, 'grant_type')) ?? []) required(request.parameters, name);
-  const answer = await requestTokens(server, request, callerHeaders(visit));
+  const answer = await requestTokens(server, request, { headers: callerHeaders(visit, await tokenUrlOf(server)) });
   return sendAnswer(reply, server.settings.token?.response === 'standard' ? standardAnswer(answer, server) : answer);
 }
 

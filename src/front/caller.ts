@@ -124,3 +124,5 @@ export function parsePublicUrl(url: string): PublicAddress {
 export function originOf({ proto, host, port }: PublicAddress): string {
   return `${proto}://${hostnameOf(host)}${port === portOf('', proto) ? '' : `:${port}`}`;
 }
+
+export const publicUrlOf = (address: PublicAddress, path: string): string => originOf(address) + address.prefix + path;

@@ -2,6 +2,7 @@
 
 import { type IncomingMessage, type OutgoingHttpHeaders, STATUS_CODES } from 'node:http';
 import type { FastifyReply } from 'fastify';
+import { PROOF_ALGORITHMS } from '../auth/dpop.js';
 import { type ErrorContext, errorBody, messageOf } from '../policy/error-body.js';
 import type { Refusal } from '../policy/refusal.js';
 import { visitOf } from './fastify.js';
@@ -11,24 +12,27 @@ const LINGER_MS = 5000;
 /** RFC 6750 §3: what may stand in a challenge's quotes. */
 const QUOTABLE = /^[ !#-[\]-~]+$/;
 
-function challenge({ code, details }: Refusal, message: string): string {
+function challenge({ code, details }: Refusal, message: string, scheme = 'Bearer'): string {
   // RFC 6750 §3.1: a request that brought no token is told no error.
   const told =
     code === 'unauthorized' ? {} : { error: code, error_description: message, scope: details.scopes?.join(' ') };
-  const parameters = Object.entries({ realm: 'postern', ...told }).filter(([, value]) => value && QUOTABLE.test(value));
-  return `Bearer ${parameters.map(([name, value]) => `${name}="${value}"`).join(', ')}`;
+  const algs = scheme === 'DPoP' ? PROOF_ALGORITHMS.join(' ') : undefined;
+  const parameters = Object.entries({ realm: 'postern', ...told, algs }).filter(
+    ([, value]) => value && QUOTABLE.test(value),
+  );
+  return `${scheme} ${parameters.map(([name, value]) => `${name}="${value}"`).join(', ')}`;
 }
 
 export function renderRefusal(
   refusal: Refusal,
-  context: ErrorContext,
+  context: ErrorContext & { scheme?: string },
 ): { headers: Record<string, string>; body: Buffer } {
   const body = Buffer.from(JSON.stringify(errorBody(refusal, context)));
   const headers = {
     'content-type': 'application/json; charset=utf-8',
     'cache-control': 'no-store',
     ...((refusal.status === 401 || refusal.status === 403) && {
-      'www-authenticate': challenge(refusal, messageOf(refusal, context.errors)),
+      'www-authenticate': challenge(refusal, messageOf(refusal, context.errors), context.scheme),
     }),
     ...refusal.details.headers,
     'content-length': String(body.length),
@@ -69,6 +73,7 @@ export function refuse(reply: FastifyReply, refusal: Refusal): void {
     errors: errorsFor(visit),
     path: visit.path,
     requestId: visit.id,
+    scheme: visit.scheme,
   });
   // A hook may have set a value that no header can hold.
   const own = Object.entries(reply.getHeaders()).filter(([, value]) => !/[^\t -~\x80-\xff]/.test(String(value)));

@@ -1,4 +1,6 @@
 import type { AuthServer, SharedState } from '../auth/auth-server.js';
+import type { Signer } from '../auth/relay/signer.js';
+import type { Sessions } from '../auth/sessions/sessions.js';
 import type { Config } from '../config/load.js';
 import type { CorsPolicy } from '../routing/cors-policy.js';
 import type { EndpointTable } from '../routing/endpoint-table.js';
@@ -16,6 +18,9 @@ export interface Site {
   readonly publicAddress: PublicAddress | undefined;
   readonly readCaller: (arrival: Arrival) => Caller;
   readonly authServers: ReadonlyMap<string, AuthServer>;
+  /** By auth server. */
+  readonly sessions: ReadonlyMap<string, Sessions>;
+  readonly signer: Signer | undefined;
   readonly counters: SharedState['counters'];
   /** By the `upstream` of a route. */
   readonly upstreams: ReadonlyMap<string, Upstream>;

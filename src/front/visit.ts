@@ -69,6 +69,8 @@ export class Visit {
   readonly cors: CorsPolicy | undefined;
 
   token: string | undefined;
+  /** The scheme that the token came in, or that a challenge asks for. */
+  scheme: 'Bearer' | 'DPoP' = 'Bearer';
   verified: Verified | undefined;
   tier: Tier | undefined;
   /** The `Authorization` value for the upstream. */

@@ -1,4 +1,5 @@
 // The headers that the upstream gets. Strip first, add last, so that no client header can remove one of ours.
+import { withoutOwnCookies } from '../front/cookies.js';
 import type { Visit } from '../front/visit.js';
 import { headerKey, type Route } from '../routing/route.js';
 import { HOP_BY_HOP, namedByConnection, withoutHeaders } from './hop-by-hop.js';
@@ -20,7 +21,7 @@ const speaksForProxy = (key: string): boolean =>
   key === 'forwarded' || key === 'x-real-ip' || key.startsWith('x-forwarded-');
 
 /** The client's headers that may go on. */
-export function clientHeaders({ head, site, caller }: Visit): string[] {
+export function clientHeaders({ head, site, caller, match }: Visit): string[] {
   const { rawHeaders } = head;
   const hopByHop = namedByConnection(head.headers.connection);
   const headers: string[] = [];
@@ -29,7 +30,11 @@ export function clientHeaders({ head, site, caller }: Visit): string[] {
     const key = headerKey(name);
     if (OURS.has(key) || site.table.claimHeaders.has(key) || hopByHop?.includes(name.toLowerCase())) continue;
     if (speaksForProxy(key) && (!caller.viaProxy || name.includes('_'))) continue;
-    headers.push(name, rawHeaders[index + 1] as string);
+    // A proof goes only where its token does.
+    if (key === 'dpop' && match && match.route.settings.relay !== 'token') continue;
+    const value =
+      key === 'cookie' ? withoutOwnCookies(rawHeaders[index + 1] as string) : (rawHeaders[index + 1] as string);
+    if (value || key !== 'cookie') headers.push(name, value);
   }
   return headers;
 }

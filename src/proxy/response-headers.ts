@@ -1,6 +1,7 @@
 // The headers that the client gets.
 
 import type { FastifyReply } from 'fastify';
+import { isOwnCookie } from '../front/cookies.js';
 import type { Visit } from '../front/visit.js';
 import { Refusal } from '../policy/refusal.js';
 import { headerKey, type Route } from '../routing/route.js';
@@ -66,6 +67,7 @@ export function responseHead(raw: readonly Buffer[], answering: Answering, targe
     if (key === 'content-length') contentLength = value;
     else if (key === 'connection') connection = connection ? `${connection},${value}` : value;
     else if (NOT_COPIED.has(key) || (cors && key.startsWith('access-control-'))) continue;
+    else if (key === 'set-cookie' && isOwnCookie(value)) continue;
     else if (cors && key === 'vary') vary = vary ? `${vary}, ${value}` : value;
     else
       headers.push(name, key === 'location' || key === 'set-cookie' ? rewritten(key, value, answering, target) : value);

@@ -8,7 +8,7 @@ export interface CorsPolicy {
 }
 
 /** A page needs these to make sense of a refusal. */
-const ALWAYS_EXPOSED = ['X-Request-Id', 'WWW-Authenticate', 'Retry-After'];
+const ALWAYS_EXPOSED = ['X-Request-Id', 'WWW-Authenticate', 'Retry-After', 'DPoP-Nonce'];
 const SUBDOMAINS = /^[\w-]+(\.[\w-]+)*$/;
 
 export function compileCors(settings: CorsSettings): CorsPolicy {

@@ -20,6 +20,7 @@ export interface Route {
   readonly policy: Policy;
   readonly rules: readonly { settings: RuleSettings; matches: Matcher; policy: Policy }[];
   readonly cors: CorsPolicy | undefined;
+  readonly relayAudience: string;
   readonly maxBodySize: number;
   /** The part of the prefix that is stripped, encoded, and its number of segments. */
   readonly stripped: string;
@@ -57,6 +58,7 @@ export function compileRoute(route: RouteSettings, settings: Settings): Route {
       policy: compilePolicy(route, rule),
     })),
     cors: cors ? compileCors(cors) : undefined,
+    relayAudience: route.relayAudience ?? route.name ?? route.upstream,
     maxBodySize: route.maxBodySize ?? settings.server.maxBodySize,
     stripped: encodeURI(stripped),
     strippedSegments: segmentsOf(stripped).length,

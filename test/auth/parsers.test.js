@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import t from 'tap';
-import { bearerToken } from '../../dist/auth/bearer.js';
+import { presentedToken } from '../../dist/auth/bearer.js';
 import { parseClaims } from '../../dist/auth/exact-json.js';
 import { holds, joined } from '../support/property.js';
 
@@ -12,7 +12,7 @@ t.test('an Authorization value gives exactly its token, no token, or a refusal',
       const isBearer = scheme.toLowerCase() === 'bearer';
       const wellFormed = words.length === 1 && words[0] !== '' && !words[0].includes('\xe9');
       try {
-        return bearerToken(['Authorization', value]) === (isBearer ? words[0] : undefined) && (!isBearer || wellFormed);
+        return presentedToken(['Authorization', value])?.token === (isBearer ? words[0] : undefined) && (!isBearer || wellFormed);
       } catch (error) {
         return error.status === 401 && isBearer && !wellFormed;
       }

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import t from 'tap';
-import { asCaller } from '../../dist/endpoints/lending.js';
+import { asCaller } from '../../dist/auth/grants/lending.js';
 import { parseParameters } from '../../dist/endpoints/parameters.js';
 import { holds, joined } from '../support/property.js';
 

@@ -1,11 +1,11 @@
 // What follows from tokens that the auth server has issued through the gateway.
-import { type Claims, claimText } from '../policy/identity.js';
-import { Refusal } from '../policy/refusal.js';
-import type { AuthServer } from './auth-server.js';
+import { type Claims, claimText } from '../../policy/identity.js';
+import { Refusal } from '../../policy/refusal.js';
+import type { AuthServer } from '../auth-server.js';
+import { ownTime } from '../jwt-parts.js';
+import { type Reason, revokedToken } from '../revocations.js';
+import { tokenId } from '../token-id.js';
 import { accountOf, type Grant, type Grants, type Issued, idsOf, newGrant, REFRESH_LIFETIME_MS } from './grants.js';
-import { ownTime } from './jwt-parts.js';
-import { type Reason, revokedToken } from './revocations.js';
-import { tokenId } from './token-id.js';
 
 export const EXCHANGE_GRANT = 'urn:ietf:params:oauth:grant-type:token-exchange';
 

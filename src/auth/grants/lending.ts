@@ -1,7 +1,7 @@
 // Decides as which client a caller reaches the auth server.
 import { unescape as decode } from 'node:querystring';
-import { proveClient } from '../auth/client-auth.js';
-import type { AuthServerSettings, ClientSettings } from '../config/schema/index.js';
+import type { AuthServerSettings, ClientSettings } from '../../config/schema/index.js';
+import { proveClient } from '../client-auth.js';
 
 /** A request to the auth server, with its client's proof. */
 export interface ClientRequest {

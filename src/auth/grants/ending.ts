@@ -1,13 +1,13 @@
 // Ends tokens at the gateway. Only one that was verified, or seen issued, earns an entry.
-import { Refusal } from '../policy/refusal.js';
-import { digest } from '../store/seal.js';
-import { ignoreOutage, StoreUnavailable } from '../store/store.js';
-import type { AuthServer } from './auth-server.js';
-import type { Verified } from './cache.js';
+import { Refusal } from '../../policy/refusal.js';
+import { digest } from '../../store/seal.js';
+import { ignoreOutage, StoreUnavailable } from '../../store/store.js';
+import type { AuthServer } from '../auth-server.js';
+import type { Verified } from '../cache.js';
+import { ownTime } from '../jwt-parts.js';
+import type { Reason } from '../revocations.js';
+import { tokenId } from '../token-id.js';
 import { entryForRefresh, REFRESH_LIFETIME_MS, refreshTokenIn, type TokenRecord } from './grants.js';
-import { ownTime } from './jwt-parts.js';
-import type { Reason } from './revocations.js';
-import { tokenId } from './token-id.js';
 
 /** For a token that never expires. Every key in Redis needs some expiry. */
 const FOREVER_MS = 10 * 365 * 86_400_000;

@@ -1,10 +1,10 @@
 // What the token endpoint saw issued. A grant is one sign-in, with all the tokens that its refreshes bring.
 import { randomUUID } from 'node:crypto';
-import type { Identity } from '../policy/identity.js';
-import { digest, seal, unseal } from '../store/seal.js';
-import type { Records } from '../store/store.js';
-import type { Reason, Revocations, Revoked } from './revocations.js';
-import { tokenId } from './token-id.js';
+import type { Identity } from '../../policy/identity.js';
+import { digest, seal, unseal } from '../../store/seal.js';
+import type { Records } from '../../store/store.js';
+import type { Reason, Revocations, Revoked } from '../revocations.js';
+import { tokenId } from '../token-id.js';
 
 /** Assumed for a refresh token that does not tell its own lifetime. */
 export const REFRESH_LIFETIME_MS = 30 * 86_400_000;

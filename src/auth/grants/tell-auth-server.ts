@@ -1,12 +1,11 @@
 // Tells the auth server that a token has ended.
-import type { AuthServer } from '../auth/auth-server.js';
-import type { KnownToken } from '../auth/ending.js';
-import { openAnswer } from '../auth/envelope.js';
-import { refreshTokenIn } from '../auth/grants.js';
-import { Refusal } from '../policy/refusal.js';
-import { type Answer, headerOf } from '../upstreams/http-client.js';
-import { CALL_TIMEOUT_MS, postForm } from './auth-call.js';
+
+import { Refusal } from '../../policy/refusal.js';
+import { type Answer, headerOf } from '../../upstreams/http-client.js';
+import type { AuthServer } from '../auth-server.js';
+import { openAnswer } from '../envelope.js';
 import { asClient, type ClientRequest } from './lending.js';
+import { CALL_TIMEOUT_MS, postForm } from './post-form.js';
 
 /** For a `catch` after the gateway's own record is made. */
 export function endedHereOnly(error: unknown): never {
@@ -32,7 +31,9 @@ export async function revokeThere(server: AuthServer, request: ClientRequest): P
 
 /** As the client that the token was issued to: with the caller's credentials, the gateway's, or as a public one. */
 function asIssuedTo({ settings }: AuthServer, client: string | undefined, parameters: URLSearchParams): ClientRequest {
-  const ours = [settings.token?.client, settings.client].find((known) => known && known.id === (client ?? known.id));
+  const ours = [settings.token?.client, settings.session?.client, settings.client].find(
+    (known) => known && known.id === (client ?? known.id),
+  );
   if (ours && !parameters.has('client_secret')) return asClient(parameters, ours, settings);
   if (client && !parameters.has('client_id')) parameters.set('client_id', client);
   return { parameters, authorization: undefined, client, lent: false };
@@ -40,7 +41,7 @@ function asIssuedTo({ settings }: AuthServer, client: string | undefined, parame
 
 export async function logOutThere(
   server: AuthServer,
-  { token, client, record }: Pick<KnownToken, 'token' | 'client' | 'record'>,
+  { token, client, refresh }: { token: string; client: string | undefined; refresh: string | undefined },
   credentials?: URLSearchParams,
 ): Promise<void> {
   const { settings, backchannel } = server;
@@ -58,7 +59,7 @@ export async function logOutThere(
       `logout.url answered ${status} with a failure. Check it, and logout.method.`,
     );
   }
-  const tokens = Object.entries({ refresh_token: refreshTokenIn(record, token), access_token: token });
+  const tokens = Object.entries({ refresh_token: refresh, access_token: token });
   for (const [hint, ended] of tokens) {
     if (!ended) continue;
     const parameters = new URLSearchParams([...(credentials ?? [])].filter(([name]) => name.startsWith('client_')));

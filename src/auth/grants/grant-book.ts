@@ -1,4 +1,4 @@
-import { StoreUnavailable } from '../store/store.js';
+import { StoreUnavailable } from '../../store/store.js';
 import type { Grants, TokenRecord } from './grants.js';
 
 /** What lets grants be kept under `onOutage: continue` while the store is away. */

@@ -1,0 +1,81 @@
+// RFC 9449 §4.3: a proof that the sender holds the key to which its token is bound.
+import type { JWK } from 'jose';
+import { EmbeddedJWK } from 'jose/jwk/embedded';
+import { calculateJwkThumbprint } from 'jose/jwk/thumbprint';
+import { compactVerify } from 'jose/jws/compact/verify';
+import { ALGORITHMS } from '../config/public-key.js';
+import { type Claims, claimAt, isClaims } from '../policy/identity.js';
+import { Refusal } from '../policy/refusal.js';
+import { decodePath } from '../routing/readings.js';
+import { digest } from '../store/seal.js';
+import type { AuthServer } from './auth-server.js';
+import { peekJwt } from './jwt-parts.js';
+import { badToken } from './token-checks.js';
+
+export const PROOF_ALGORITHMS = ALGORITHMS.filter((name) => !name.startsWith('HS'));
+
+const MAX_AGE_MS = 60_000;
+const MAX_PROOF_LENGTH = 8192;
+
+export interface ProvenRequest {
+  /** The value of the `DPoP` header. Node joins several with a comma, which no proof holds. */
+  proof: string | undefined;
+  method: string;
+  /** As the client sees it, without the query. */
+  url: string;
+  token: string;
+}
+
+const badProof = (reason: string, message: string) =>
+  new Refusal('invalid_dpop_proof', `dpop_${reason}`, `The DPoP proof ${message}.`);
+
+/** RFC 3986 §6.2.2 and §6.2.3. An escaped slash stays apart from a real one. */
+function normalized(url: unknown): string | undefined {
+  const parsed = typeof url === 'string' ? URL.parse(url.replace(/^ws/i, 'http')) : null;
+  return parsed ? parsed.origin + JSON.stringify(parsed.pathname.split('/').map(decodePath)) : undefined;
+}
+
+export function isProofFor(proof: string, url: string): boolean {
+  const named = normalized(peekJwt(proof)?.payload.htu);
+  return named !== undefined && named === normalized(url);
+}
+
+async function thumbprintOf(jwk: Claims): Promise<string | undefined> {
+  return calculateJwkThumbprint(jwk as JWK).catch(() => undefined);
+}
+
+/** `claims` are those of the verified token. The cheap checks come first, and the proof is spent last. */
+export async function checkProof(
+  { proof = '', method, url, token }: ProvenRequest,
+  claims: Claims,
+  server: AuthServer,
+): Promise<void> {
+  const boundTo = claimAt(claims, 'cnf.jkt');
+  if (typeof boundTo !== 'string') throw badToken('dpop_unbound', 'The token is not bound to a DPoP key.');
+  if (!proof) throw badProof('missing', 'is missing');
+  const { header, payload } = (proof.length <= MAX_PROOF_LENGTH && peekJwt(proof)) || {};
+  const { jti, htm, iat, ath } = payload ?? {};
+  if (
+    header?.typ !== 'dpop+jwt' ||
+    !isClaims(header.jwk) ||
+    typeof jti !== 'string' ||
+    !jti ||
+    typeof iat !== 'number'
+  ) {
+    throw badProof('malformed', 'is malformed, or there are several');
+  }
+  if (htm !== method || !isProofFor(proof, url)) throw badProof('target', 'is for another method or URL');
+  const [age, { clockSkew }] = [Date.now() - iat * 1000, server.settings];
+  if (age > MAX_AGE_MS + clockSkew || age < -clockSkew) throw badProof('age', 'is too old, or from the future');
+  if (ath !== digest(token)) throw badProof('token', 'is for another token');
+  if ((await thumbprintOf(header.jwk)) !== boundTo) throw badProof('key', "is made with another key than the token's");
+  if (!(await compactVerify(proof, EmbeddedJWK, { algorithms: PROOF_ALGORITHMS }).catch(() => false))) {
+    throw badProof('signature', 'has no valid signature');
+  }
+  // Remembered for as long as any node could take it for fresh.
+  const { count } = await server.shared.records.count(
+    `proof:${digest(`${boundTo} ${jti}`)}`,
+    MAX_AGE_MS + 3 * clockSkew,
+  );
+  if (count > 1) throw badProof('replay', 'has been used before');
+}

@@ -1,0 +1,93 @@
+// Asks the auth server for tokens, and records what it issues.
+
+import type { AuthServerSettings } from '../../config/schema/index.js';
+import { envelope } from '../../config/schema/verifiers.js';
+import { type Claims, claimText } from '../../policy/identity.js';
+import { sharedFlight } from '../../store/shared-flight.js';
+import type { Answer } from '../../upstreams/http-client.js';
+import type { AuthServer } from '../auth-server.js';
+import { type Opened, openAnswer } from '../envelope.js';
+import { ownTime } from '../jwt-parts.js';
+import type { Issued } from './grants.js';
+import { issuedIn, recordRefresh, recordSignIn, refuseEnded, refuseTrade } from './issuance.js';
+import type { ClientRequest } from './lending.js';
+import { postForm } from './post-form.js';
+
+/** Refreshes that were sent together arrive apart, and a quick auth server would have answered in between. */
+const GATHER_MS = 200;
+
+/** Tokens that a grant trades for new ones. */
+export const TRADED = ['subject_token', 'actor_token', 'assertion'];
+
+const MAX_EARLY_MS = 30_000;
+const USUAL_ENVELOPE = envelope.parse({});
+
+/** A server may wrap its token answers and nothing else, so the usual envelope is looked for in any case. */
+export const envelopeOf = (settings: AuthServerSettings) => settings.envelope ?? USUAL_ENVELOPE;
+
+export function openTokenAnswer(answer: Answer, { settings }: AuthServer): Opened {
+  const opened = openAnswer(answer, { envelope: envelopeOf(settings) });
+  // A plain answer may have a `code` of its own among its extra fields.
+  return opened.outer?.access_token ? { ...opened, verdict: undefined, content: opened.outer } : opened;
+}
+
+export function tokensIn(answer: Answer, server: AuthServer, kept?: string): Issued | undefined {
+  return answer.status < 300 ? issuedIn(openTokenAnswer(answer, server).content, server, kept) : undefined;
+}
+
+/** When to replace the access token in an answer: with a tenth of its life left, or 30 s if that is less. */
+export function renewalTime(answer: Claims | undefined, askedAt: number): number | undefined {
+  const told = Number(claimText(answer?.expires_in)) * 1000;
+  const life = told > 0 ? told : (ownTime(String(answer?.access_token), 'exp') ?? Number.NaN) - askedAt;
+  return life > 0 ? askedAt + life - Math.min(life / 10, MAX_EARLY_MS) : undefined;
+}
+
+export async function tokenUrlOf({ settings, metadata }: AuthServer): Promise<string> {
+  return settings.token?.url ?? metadata.need('token_endpoint', 'token.url');
+}
+
+/** Some servers ignore case and spaces here, and a refresh must not pass for a sign-in. */
+const isRefresh = (grantType: string): boolean => grantType.trim().toLowerCase() === 'refresh_token';
+
+interface Asking {
+  headers?: Record<string, string>;
+  /** Whether equal refreshes share one call. A caller that has a turn of its own needs none. */
+  shared?: boolean;
+}
+
+async function refresh(
+  server: AuthServer,
+  request: ClientRequest,
+  { headers, shared = true }: Asking,
+): Promise<Answer> {
+  const token = request.parameters.get('refresh_token') ?? '';
+  await refuseEnded(server, token);
+  async function ask(): Promise<Answer> {
+    const answer = await postForm(server, await tokenUrlOf(server), request, headers);
+    const issued = tokensIn(answer, server, token);
+    if (issued) await recordRefresh(server, issued, token, request.client);
+    return answer;
+  }
+  if (!shared) return ask();
+
+  const sorted = new URLSearchParams(request.parameters);
+  sorted.sort();
+  // Of a DPoP proof only its key counts, which is in its header.
+  const sameness = JSON.stringify([server.name, request.authorization, String(sorted), headers?.dpop?.split('.', 1)]);
+  const asText = async () =>
+    ask().then((answer) => JSON.stringify({ ...answer, body: answer.body.toString('base64') }));
+  const answer = JSON.parse(await sharedFlight(server.shared.records, sameness, asText, GATHER_MS));
+  return { ...answer, body: Buffer.from(answer.body, 'base64') };
+}
+
+export async function requestTokens(server: AuthServer, request: ClientRequest, asking: Asking): Promise<Answer> {
+  server.needStore();
+  const startedAt = Date.now();
+  const grantType = request.parameters.get('grant_type') ?? '';
+  if (isRefresh(grantType)) return refresh(server, request, asking);
+  for (const token of TRADED.flatMap((name) => request.parameters.getAll(name))) await refuseTrade(server, token);
+  const answer = await postForm(server, await tokenUrlOf(server), request, asking.headers);
+  const issued = tokensIn(answer, server);
+  if (issued) await recordSignIn(server, issued, { grantType, client: request.client, startedAt });
+  return answer;
+}

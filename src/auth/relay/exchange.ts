@@ -1,0 +1,69 @@
+// `relay: exchange`: RFC 8693. It never falls back to the client's token.
+import type { ClientSettings } from '../../config/schema/index.js';
+import { claimText } from '../../policy/identity.js';
+import { Refusal } from '../../policy/refusal.js';
+import type { AuthServer } from '../auth-server.js';
+import { isWellFormed } from '../bearer.js';
+import type { Verified } from '../cache.js';
+import { EXCHANGE_GRANT } from '../grants/issuance.js';
+import { asClient } from '../grants/lending.js';
+import { postForm } from '../grants/post-form.js';
+import { openTokenAnswer, renewalTime, tokenUrlOf } from '../grants/token-grant.js';
+import { namesOtherKind } from '../token-checks.js';
+import { diagnose } from '../verifiers/diagnose.js';
+import type { Made } from './relay-cache.js';
+
+const ACCESS_TOKEN = 'urn:ietf:params:oauth:token-type:access_token';
+
+async function exchange(server: AuthServer, token: string, { expiresAt }: Verified, audience: string): Promise<Made> {
+  const { settings, backchannel } = server;
+  const parameters = new URLSearchParams({
+    grant_type: EXCHANGE_GRANT,
+    subject_token: token,
+    subject_token_type: ACCESS_TOKEN,
+    requested_token_type: ACCESS_TOKEN,
+    audience,
+  });
+  const startedAt = Date.now();
+  const request = asClient(parameters, settings.client as ClientSettings, settings);
+  const answer = openTokenAnswer(await postForm(server, await tokenUrlOf(server), request), server);
+  const { status, verdict, content } = answer;
+  const issued = content?.access_token;
+  if (
+    status === 200 &&
+    (verdict ?? 'ok') === 'ok' &&
+    typeof issued === 'string' &&
+    isWellFormed(issued) &&
+    !namesOtherKind(content?.issued_token_type)
+  ) {
+    const renewAt = renewalTime(content, startedAt) ?? startedAt + settings.cache.ttl;
+    return { outcome: `Bearer ${issued}`, renewAt: Math.min(renewAt, expiresAt) };
+  }
+  const error = claimText(content?.error);
+  if (error === 'unsupported_grant_type') {
+    throw backchannel.unavailable(
+      'auth_exchange',
+      'The auth server does not offer token exchange. Turn it on there, or use relay: jwt.',
+    );
+  }
+  if (!((status === 400 || status === 403) && error) && !(status < 500 && verdict === 'failed')) {
+    throw backchannel.unavailable(...diagnose(answer, 'token.url'));
+  }
+  const details = { detail: error?.match(/^[a-z_]{1,40}$/)?.[0] };
+  const outcome = new Refusal(
+    'access_denied',
+    'exchange_refused',
+    'The auth server gives this token no access to this service.',
+    details,
+  );
+  return { outcome, renewAt: Date.now() + settings.cache.negativeTtl };
+}
+
+export function exchangedAuthorization(
+  server: AuthServer,
+  token: string,
+  verified: Verified,
+  audience: string,
+): string | Promise<string> {
+  return server.exchanged.get(verified, audience, () => exchange(server, token, verified, audience));
+}

@@ -1,0 +1,41 @@
+// Gets a session's tokens from the auth server.
+import type { AuthServerSettings, ClientSettings } from '../../config/schema/index.js';
+import { Refusal } from '../../policy/refusal.js';
+import type { AuthServer } from '../auth-server.js';
+import { asClient } from '../grants/lending.js';
+import { openTokenAnswer, renewalTime, requestTokens, tokensIn } from '../grants/token-grant.js';
+import { diagnose } from '../verifiers/diagnose.js';
+import type { Session } from './session-store.js';
+
+export const sessionClient = ({ session, token }: AuthServerSettings) =>
+  (session?.client ?? token?.client) as ClientSettings;
+
+/** Undefined where the grant is refused. Anything less clear is an outage, which must not end a session. */
+export async function sessionTokens(
+  server: AuthServer,
+  grant: Record<string, string>,
+): Promise<Omit<Session, 'signedInAt'> | undefined> {
+  const { settings, backchannel } = server;
+  const startedAt = Date.now();
+  const request = asClient(new URLSearchParams(grant), sessionClient(settings), settings);
+  const answer = await requestTokens(server, request, { shared: false }).catch((error) => {
+    if (error instanceof Refusal && error.code === 'invalid_grant') return undefined;
+    throw error;
+  });
+  if (!answer) return undefined;
+  const opened = openTokenAnswer(answer, server);
+  const issued = tokensIn(answer, server, grant.refresh_token);
+  if (issued)
+    return {
+      access: issued.access.token,
+      refresh: issued.refresh?.token,
+      renewAt: renewalTime(opened.content, startedAt),
+    };
+  // Legacy Spring says `invalid_token` of an expired refresh token.
+  const saysNo =
+    opened.verdict === 'failed' ||
+    opened.content?.error === 'invalid_grant' ||
+    opened.content?.error === 'invalid_token';
+  if (saysNo && opened.status < 500) return undefined;
+  throw backchannel.unavailable(...diagnose(opened, 'token.url'));
+}

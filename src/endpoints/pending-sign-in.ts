@@ -1,0 +1,56 @@
+// A sign-in that has begun lives in a sealed cookie, so unfinished ones cost the store nothing.
+import { randomBytes } from 'node:crypto';
+import { originOf } from '../front/caller.js';
+import { cookieLine, cookiesStartingWith, readCookie } from '../front/cookies.js';
+import { seal, unseal } from '../store/seal.js';
+import type { Call } from './endpoint.js';
+
+export const PENDING_MS = 10 * 60_000;
+/** One per tab; more would crowd the browser's Cookie header. */
+const MAX_PENDING = 4;
+const MAX_RETURN_LENGTH = 1024;
+
+export interface Pending {
+  state: string;
+  verifier: string;
+  returnTo: string;
+  until: number;
+}
+
+const random = (): string => randomBytes(32).toString('base64url');
+const cookieFor = (state: string): string => `login_${state.slice(0, 8)}`;
+const purposeOf = ({ server }: Call): string => `sign-in ${server.name}`;
+
+/** An absolute URL on this origin, whatever was asked for. */
+function ownUrl({ visit: { publicAddress } }: Call, asked: string | null): string {
+  const origin = originOf(publicAddress);
+  const url = asked && asked.length <= MAX_RETURN_LENGTH ? URL.parse(asked, origin) : null;
+  const isOwn = url?.href.startsWith(`${origin}/`) && url.href.length <= 2 * MAX_RETURN_LENGTH;
+  return url && isOwn ? url.href : `${origin}${publicAddress.prefix}/`;
+}
+
+export function beginSignIn(call: Call, returnTo: string | null): Pending {
+  const { reply, visit, server } = call;
+  const pending = {
+    state: random(),
+    verifier: random(),
+    returnTo: ownUrl(call, returnTo),
+    until: Date.now() + PENDING_MS,
+  };
+  const sealed = seal(purposeOf(call), server.settings.session?.secret[0] as string, JSON.stringify(pending));
+  for (const [name] of cookiesStartingWith('login_', visit).slice(0, 1 - MAX_PENDING))
+    reply.header('set-cookie', cookieLine(name, visit));
+  reply.header('set-cookie', cookieLine(cookieFor(pending.state), visit, sealed, PENDING_MS));
+  return pending;
+}
+
+/** The sign-in that this browser began with this state. Its cookie is removed. */
+export function takeSignIn(call: Call, state: string): Pending | undefined {
+  const { reply, visit, server } = call;
+  const sealed = readCookie(cookieFor(state), visit);
+  const text = server.settings.session?.secret.map((secret) => unseal(purposeOf(call), secret, sealed)).find(Boolean);
+  const pending: Pending | undefined = text && JSON.parse(text);
+  if (pending?.state !== state) return undefined;
+  reply.header('set-cookie', cookieLine(cookieFor(state), visit));
+  return pending.until > Date.now() ? pending : undefined;
+}

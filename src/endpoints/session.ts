@@ -1,0 +1,104 @@
+// Cookie sessions: the gateway runs the authorization-code flow, with PKCE and state, as a confidential client.
+import type { FastifyInstance } from 'fastify';
+import { endToken, identifyIfLive } from '../auth/grants/ending.js';
+import { endedHereOnly, logOutThere } from '../auth/grants/tell-auth-server.js';
+import { withoutSlash } from '../auth/metadata.js';
+import { sessionClient, sessionTokens } from '../auth/sessions/session-tokens.js';
+import { publicUrlOf } from '../front/caller.js';
+import { cookieLine, readCookie, sessionCookie } from '../front/cookies.js';
+import { refuseCrossSite, resolveSession, sessionsOf } from '../front/session.js';
+import { Refusal } from '../policy/refusal.js';
+import { digest } from '../store/seal.js';
+import { type Call, serve } from './endpoint.js';
+import { beginSignIn, PENDING_MS, takeSignIn } from './pending-sign-in.js';
+
+const callbackUrl = ({ visit, server }: Call): string =>
+  publicUrlOf(visit.publicAddress, encodeURI(`${server.settings.session?.path}/callback`));
+const badCallback = (message: string) =>
+  new Refusal('invalid_request', 'bad_callback', `${message} Please sign in again.`);
+
+async function login(call: Call) {
+  const { settings, metadata } = call.server;
+  const { authorizeUrl, scopes } = sessionsOf(call.visit, call.server).settings;
+  const url = new URL(authorizeUrl ?? (await metadata.need('authorization_endpoint', 'session.authorizeUrl')));
+  const { state, verifier } = beginSignIn(call, new URLSearchParams(call.visit.query).get('returnTo'));
+  const parameters = {
+    response_type: 'code',
+    client_id: sessionClient(settings).id,
+    redirect_uri: callbackUrl(call),
+    scope: [...new Set([...(settings.issuer ? ['openid'] : []), ...scopes])].join(' '),
+    state,
+    code_challenge: digest(verifier),
+    code_challenge_method: 'S256',
+  };
+  for (const [name, value] of Object.entries(parameters)) if (value) url.searchParams.set(name, value);
+  return call.reply.redirect(url.href);
+}
+
+async function callback(call: Call) {
+  const { reply, visit, server } = call;
+  const { state = '', code, error, iss } = Object.fromEntries(new URLSearchParams(visit.query));
+  const { store } = server.shared;
+  const pending = takeSignIn(call, state);
+  const spent = `state:${digest(state)}`;
+  if (!pending || (await store.get(spent)))
+    throw badCallback('This sign-in was not begun in this browser, has expired, or was used.');
+  // RFC 9207: a code from another server must not be shown to this one.
+  const { issuer } = server.settings;
+  if (iss && issuer && withoutSlash(iss) !== withoutSlash(issuer))
+    throw badCallback('The answer is from another issuer.');
+  if (error || !code) {
+    throw new Refusal('access_denied', 'sign_in_refused', 'The auth server did not sign you in.', {
+      detail: error?.match(/^[a-z_]{1,40}$/)?.[0],
+    });
+  }
+  const tokens = await sessionTokens(server, {
+    grant_type: 'authorization_code',
+    code,
+    redirect_uri: callbackUrl(call),
+    code_verifier: pending.verifier,
+  });
+  // Only a sign-in that succeeded leaves a mark.
+  if (!tokens || (await store.claim(spent, '1', PENDING_MS))) throw badCallback('The auth server refused the code.');
+  // A token that this gateway refuses would send the browser round in circles.
+  visit.verified = (await server.verify(tokens.access)).verified;
+
+  const [sessions, name] = [sessionsOf(visit, server), sessionCookie(server.name)];
+  const earlier = readCookie(name, visit);
+  if (earlier) await sessions.delete(earlier);
+  reply.header('set-cookie', cookieLine(name, visit, await sessions.create(tokens), sessions.settings.maxAge));
+  return reply.header('referrer-policy', 'no-referrer').redirect(pending.returnTo);
+}
+
+async function logout({ reply, visit, server }: Call) {
+  refuseCrossSite(visit);
+  const [sessions, name] = [sessionsOf(visit, server), sessionCookie(server.name)];
+  const id = readCookie(name, visit);
+  const { session } = (id && (await sessions.stored.read(id))) || {};
+  reply.header('set-cookie', cookieLine(name, visit));
+  if (!id || !session) return reply.code(204).send();
+  await sessions.delete(id);
+  // Other nodes may have the session at hand, and learn of its end by its tokens'.
+  const tokens = { token: session.access, refresh: session.refresh, client: sessionClient(server.settings).id };
+  for (const token of [session.refresh, session.access]) {
+    const known = token && (await identifyIfLive(server, token).catch(endedHereOnly));
+    if (known) await endToken(server, known, 'signed_out');
+  }
+  await logOutThere(server, tokens).catch(endedHereOnly);
+  return reply.code(204).send();
+}
+
+async function whoIsSignedIn({ visit, server }: Call) {
+  const id = readCookie(sessionCookie(server.name), visit);
+  if (!id) throw new Refusal('unauthorized', 'no_session', 'Nobody is signed in.');
+  visit.verified = (await resolveSession(visit, server, id)).verified;
+  const { claims: _claims, ...identity } = visit.verified.identity;
+  return identity;
+}
+
+export async function sessionEndpoints(app: FastifyInstance): Promise<void> {
+  serve(app, 'session/login', ['GET'], login);
+  serve(app, 'session/callback', ['GET'], callback);
+  serve(app, 'session/logout', ['POST'], logout);
+  serve(app, 'session', ['GET'], whoIsSignedIn);
+}
