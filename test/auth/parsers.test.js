@@ -12,7 +12,10 @@ t.test('an Authorization value gives exactly its token, no token, or a refusal',
       const isBearer = scheme.toLowerCase() === 'bearer';
       const wellFormed = words.length === 1 && words[0] !== '' && !words[0].includes('\xe9');
       try {
-        return presentedToken(['Authorization', value])?.token === (isBearer ? words[0] : undefined) && (!isBearer || wellFormed);
+        return (
+          presentedToken(['Authorization', value])?.token === (isBearer ? words[0] : undefined) &&
+          (!isBearer || wellFormed)
+        );
       } catch (error) {
         return error.status === 401 && isBearer && !wellFormed;
       }
