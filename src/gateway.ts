@@ -2,7 +2,7 @@
 
 import type { FastifyInstance } from 'fastify';
 import { createAdmin } from './admin/listener.js';
-import { Monitor } from './admin/monitor.js';
+import { type AskAll, Monitor } from './admin/monitor.js';
 import { adminRevocations } from './admin/revocations.js';
 import { type Running, whyNotReady } from './admin/status.js';
 import type { Config } from './config/load.js';
@@ -26,11 +26,12 @@ import { whenDiscovered } from './site.js';
 export interface Gateway {
   readonly app: FastifyInstance;
   readonly admin: FastifyInstance | undefined;
+  readonly monitor: Monitor | undefined;
   readonly log: Log;
   readonly reloader: Reloader;
 }
 
-export function buildGateway(config: Config): Gateway {
+export function buildGateway(config: Config, askAll?: AskAll): Gateway {
   const { settings } = config;
   const log = createLog(settings.log);
   const monitor = settings.admin && new Monitor(running);
@@ -48,7 +49,7 @@ export function buildGateway(config: Config): Gateway {
   addHooks(app, traffic, log);
   app.register(preflights).register(relay, { streams }).register(tokenEndpoints).register(signOutEndpoints);
   app.register(sessionEndpoints).register(jwksEndpoint).register(docsEndpoint);
-  const admin = monitor && createAdmin(monitor, log);
+  const admin = monitor && createAdmin(monitor, log, askAll);
   admin?.register(adminRevocations, { currentSite });
 
   function running(): Running {
@@ -76,7 +77,7 @@ export function buildGateway(config: Config): Gateway {
     await Promise.all([reloader.close(), admin?.close(), shared.close(), traffic.tracer?.close()]);
     log.flush();
   });
-  return { app, admin, log, reloader };
+  return { app, admin, monitor, log, reloader };
 }
 
 /**

@@ -4,9 +4,10 @@ import { type FastifyInstance, fastify } from 'fastify';
 import { renderRefusal } from '../front/refuse.js';
 import { refusalOf } from '../front/thrown.js';
 import type { Log } from '../observe/log.js';
-import { metricsText } from '../observe/metrics.js';
+import { type MetricValues, metricsText } from '../observe/metrics.js';
 import { PLAIN_ERRORS } from '../policy/error-body.js';
-import type { Monitor } from './monitor.js';
+import { mergeStatus } from './merge.js';
+import type { AskAll, Monitor, Status } from './monitor.js';
 
 const PAGE = new URL('../observe/status-page/', import.meta.url);
 const TYPES: Record<string, string> = {
@@ -21,7 +22,11 @@ const HEADERS = {
   'x-content-type-options': 'nosniff',
 };
 
-export function createAdmin(monitor: Monitor, log: Log): FastifyInstance {
+export function createAdmin(
+  monitor: Monitor,
+  log: Log,
+  askAll: AskAll = async (question) => [await monitor.answer(question)],
+): FastifyInstance {
   const admin = fastify({ forceCloseConnections: true, requestTimeout: 10_000 });
   admin.addHook('onRequest', async (_request, reply) => void reply.headers(HEADERS));
   admin.setErrorHandler((error, { id }, reply) => {
@@ -38,9 +43,11 @@ export function createAdmin(monitor: Monitor, log: Log): FastifyInstance {
   admin.get('/metrics', async (_request, reply) => {
     return reply
       .type('text/plain; version=0.0.4; charset=utf-8')
-      .send(await metricsText([await monitor.metricValues()]));
+      .send(await metricsText((await askAll({ about: 'metrics' })) as MetricValues[]));
   });
-  admin.get('/status.json', async () => monitor.status(Math.floor(Date.now() / 1000)));
+  admin.get('/status.json', async () =>
+    mergeStatus((await askAll({ about: 'status', second: Math.floor(Date.now() / 1000) })) as Status[]),
+  );
   for (const name of readdirSync(PAGE)) {
     admin.get(name === 'index.html' ? '/' : `/assets/${name}`, async (_request, reply) => {
       return reply.type(`${TYPES[extname(name)]}; charset=utf-8`).send(readFileSync(new URL(name, PAGE)));

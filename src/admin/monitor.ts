@@ -1,9 +1,15 @@
 // Gathers this process's figures for the admin listener.
-import { Activity } from '../observe/activity.js';
+import { Activity, type Second } from '../observe/activity.js';
 import type { Meter, Served, Tier } from '../observe/meter.js';
 import { Metrics, type Reading, type Sample } from '../observe/metrics.js';
 import type { Refusal } from '../policy/refusal.js';
 import { type Running, servicesOf, statusOf } from './status.js';
+
+/** `second` is the one that is not over yet, in seconds since 1970. */
+export type Question = { about: 'metrics' } | { about: 'status'; second: number };
+/** Puts a question to every process of this gateway. */
+export type AskAll = (question: Question) => Promise<unknown[]>;
+export type Status = ReturnType<typeof statusOf> & { history: Second[]; refusals: ReturnType<Activity['refusals']> };
 
 function gauges(now: () => Running): Record<string, Reading> {
   const targets = () =>
@@ -76,15 +82,15 @@ export class Monitor implements Meter {
     return this.now().notReady;
   }
 
-  /** `second` is the one that is not over yet, in seconds since 1970. */
-  status(second: number) {
-    return { ...statusOf(this.now()), history: this.activity.history(second), refusals: this.activity.refusals() };
-  }
-
-  metricValues() {
+  async answer(question: Question): Promise<unknown> {
+    if (question.about === 'status') return this.status(question.second);
     // Not in the constructor, as the parts that they read are built with this meter.
     if (!this.gauged) this.metrics.add(gauges(this.now));
     this.gauged = true;
     return this.metrics.values();
+  }
+
+  private status(second: number): Status {
+    return { ...statusOf(this.now()), history: this.activity.history(second), refusals: this.activity.refusals() };
   }
 }

@@ -4,6 +4,7 @@ import type { Settings } from './schema/index.js';
 const FIXED: Record<string, (settings: Settings) => unknown> = {
   'server.host': ({ server }) => server.host,
   'server.port': ({ server }) => server.port,
+  'server.workers': ({ server }) => server.workers,
   'server.tls': ({ server }) => Boolean(server.tls),
   admin: ({ admin }) => admin && [admin.host, admin.port],
   redis: ({ redis }) => redis,

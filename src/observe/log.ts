@@ -18,16 +18,21 @@ const QUIET_MS = 60_000;
 const BATCH_MS = 20;
 const BATCH_CHARACTERS = 32_768;
 
+/** Writes whole JSON lines, in a readable form on a terminal. */
+export function writeLines(lines: string): void {
+  process.stdout.write(process.stdout.isTTY ? lines.replace(/^\{[^\n]*\n/gm, readable) : lines);
+}
+
 /** Gathers lines, as a system call for each would cost a fifth of a request. */
 function batchedOutput() {
   let pending = '';
   const flush = (): void => {
-    if (pending) process.stdout.write(pending);
+    if (pending) writeLines(pending);
     pending = '';
   };
   const write = (line: string): void => {
     if (!pending) setTimeout(flush, BATCH_MS);
-    pending += process.stdout.isTTY ? readable(line) : line;
+    pending += line;
     if (pending.length > BATCH_CHARACTERS) flush();
   };
   return { write, flush };

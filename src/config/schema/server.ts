@@ -1,6 +1,17 @@
-import { block, choice, list, type Surroundings, value } from './parts.js';
+import { availableParallelism } from 'node:os';
+import { childOf } from '../document.js';
+import { BadValue, block, choice, list, type Surroundings, value } from './parts.js';
 import { serverTls } from './tls.js';
 import { baseUrl, duration, flag, listenHost, matching, network, port, size } from './values.js';
+
+const workers = ({ tree }: Surroundings) =>
+  value('auto, or a whole number from 1 to 256', '1', (text) => {
+    if (text !== 'auto' && !(/^[1-9]\d*$/.test(text) && Number(text) <= 256)) return undefined;
+    if (text !== '1' && !['url', 'sentinel', 'cluster'].some((way) => childOf(tree, 'redis', way))) {
+      throw new BadValue('needs Redis, or a logout would reach one worker only.', 'Set redis.url, or use one worker.');
+    }
+    return text === 'auto' ? availableParallelism() : Number(text);
+  });
 
 export const server = (surroundings: Surroundings) =>
   block({
@@ -8,6 +19,9 @@ export const server = (surroundings: Surroundings) =>
     port: port.prefault('8080').describe('The port to listen on; 0 takes a free one.'),
     publicUrl: baseUrl.optional().describe('The address that clients use. Else it is taken from each request.'),
     trustProxies: list(network).prefault([]).describe('CIDR ranges whose X-Forwarded-* headers are believed.'),
+    workers: workers(surroundings)
+      .prefault('1')
+      .describe('Processes that serve, or auto for one per core. More than one needs redis.'),
     tls: serverTls(surroundings).optional().describe('Serve HTTPS.'),
     shutdownGrace: duration.prefault('25s').describe('How long requests in flight may take after SIGTERM.'),
     maxBodySize: size.prefault('1GiB').describe('The largest request body; a route may set its own.'),

@@ -1,0 +1,50 @@
+// Holds the architecture: imports run down the layers, nothing is exported for nobody, and no package is unused.
+// Biome refuses cycles.
+import { readdirSync, readFileSync } from 'node:fs';
+import { posix } from 'node:path';
+
+/** From the top. Parts of one layer may import each other. */
+const LAYERS = [
+  ['cli', 'index'],
+  ['commands', 'processes'],
+  ['gateway', 'explain', 'init', 'zuul'],
+  ['admin', 'reloader', 'site', 'shared-state'],
+  ['endpoints', 'proxy'],
+  ['front'],
+  ['auth', 'upstreams'],
+  ['routing', 'store', 'observe'],
+  ['policy'],
+  ['config'],
+];
+/** They decide without I/O, so that `explain` and the tests can run them as they are. */
+const PURE = ['routing', 'policy'];
+
+const filesIn = (folder) => readdirSync(folder, { recursive: true }).map((name) => posix.join(folder, name));
+const texts = (files) => new Map(files.map((file) => [file, readFileSync(file, 'utf8')]));
+const sources = texts(filesIn('src').filter((file) => file.endsWith('.ts')));
+const users = texts(['test', 'scripts', 'bench'].flatMap(filesIn).filter((file) => file.endsWith('.js')));
+const partOf = (file) => file.split('/')[1].replace(/\.[jt]s$/, '');
+const layerOf = (file) => LAYERS.findIndex((parts) => parts.includes(partOf(file)));
+
+const faults = [];
+for (const [file, text] of sources) {
+  if (layerOf(file) === -1) faults.push(`${file} is in no layer.`);
+  for (const [, name] of text.matchAll(/(?:^} from|^(?:im|ex)port .*from|^import|\bimport\() ?'([^']+)'/gm)) {
+    const target = name.startsWith('.') && posix.join(posix.dirname(file), name);
+    if (target && layerOf(target) < layerOf(file)) faults.push(`${file} imports ${target}, from a layer above.`);
+    if (PURE.includes(partOf(file)) && !(target && [...PURE, 'config'].includes(partOf(target))))
+      faults.push(`${file} must stay pure, but imports ${name}.`);
+  }
+  for (const [, name] of text.matchAll(/^export (?:async )?(?:function\*?|const|class) (\w+)/gm)) {
+    const word = new RegExp(`\\b${name}\\b`);
+    if (![...sources, ...users].some(([other, content]) => other !== file && word.test(content)))
+      faults.push(`${file} exports ${name}, which nothing uses.`);
+  }
+}
+const all = [...sources.values()].join();
+for (const name of Object.keys(JSON.parse(readFileSync('package.json', 'utf8')).dependencies)) {
+  if (!new RegExp(`['\`]${name}['/]`).test(all)) faults.push(`Nothing in src/ uses the dependency ${name}.`);
+}
+
+for (const fault of faults) console.error(fault);
+process.exitCode = faults.length > 0 ? 1 : 0;

@@ -1,0 +1,65 @@
+// Adds up what several workers say of themselves. Of a state, the worst counts.
+import { MAX_REFUSALS } from '../observe/activity.js';
+import type { Status } from './monitor.js';
+
+const sum = <T>(items: T[], read: (item: T) => number | undefined): number =>
+  items.reduce((total, item) => total + (read(item) ?? 0), 0);
+const named = <T extends { name: string }>(lists: T[][], name: string): T[] =>
+  lists.flatMap((list) => list.find((item) => item.name === name) ?? []);
+
+function mergeServices(all: Status[]): Status['services'] {
+  const byName = all.map(({ services }) => new Map(services.map(({ name, targets }) => [name, targets])));
+  return (all[0] as Status).services.map(({ name, targets }) => ({
+    name,
+    targets: targets.map((target) => {
+      const seen = named(
+        byName.map((services) => services.get(name) ?? []),
+        target.name,
+      );
+      return {
+        ...(seen.find(({ state }) => state !== 'up') ?? target),
+        inFlight: sum(seen, ({ inFlight }) => inFlight),
+      };
+    }),
+  }));
+}
+
+function mergeAuthServers(all: Status[]): Status['authServers'] {
+  return (all[0] as Status).authServers.map((server) => {
+    const seen = named(
+      all.map(({ authServers }) => authServers),
+      server.name,
+    );
+    const telling = seen.find(({ state }) => state === 'failing') ?? seen.find(({ state }) => state === 'ok') ?? server;
+    return { ...telling, cachedTokens: sum(seen, ({ cachedTokens }) => cachedTokens) };
+  });
+}
+
+export function mergeStatus(given: Status[]): Status {
+  const all = given.toSorted((a, b) => a.startedAt.localeCompare(b.startedAt));
+  const oldest = all[0] as Status;
+  const total = (key: 'requests' | 'refused' | 'lookups' | 'hits', index: number) =>
+    sum(all, ({ history }) => history[index]?.[key]);
+  return {
+    ...oldest,
+    workers: all.length,
+    redis: all.some(({ redis }) => redis === 'away') ? 'away' : oldest.redis,
+    inFlight: sum(all, ({ inFlight }) => inFlight),
+    openStreams: sum(all, ({ openStreams }) => openStreams),
+    services: mergeServices(all),
+    authServers: mergeAuthServers(all),
+    history: oldest.history.map(({ at }, index) => {
+      return {
+        at,
+        requests: total('requests', index),
+        refused: total('refused', index),
+        lookups: total('lookups', index),
+        hits: total('hits', index),
+      };
+    }),
+    refusals: all
+      .flatMap(({ refusals }) => refusals)
+      .sort((a, b) => b.at.localeCompare(a.at))
+      .slice(0, MAX_REFUSALS),
+  };
+}
