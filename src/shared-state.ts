@@ -19,8 +19,8 @@ export function createSharedState(
   const store = usesRedis(redis) ? createRedisStore(redis, log) : local;
   const counters = store.shared ? withFallback(store, local) : store;
   const records = onOutage === 'continue' ? counters : store;
-  const standby = store.shared && onOutage === 'continue' ? { records: local, later: createBacklog(log) } : undefined;
+  const standby = store.shared && onOutage === 'continue' ? local : undefined;
   const revocations = new Revocations(store.journal, onOutage);
   const close = async () => void (await Promise.all([revocations, store, local].map((part) => part.close())));
-  return { store, records, standby, counters, revocations, onOutage, log, meter, close };
+  return { store, records, standby, later: createBacklog(log), counters, revocations, onOutage, log, meter, close };
 }

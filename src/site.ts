@@ -26,7 +26,9 @@ export function buildSite(config: Config, shared: SharedState, previous?: Site):
     upstreamFor(name, settings, shared.log, previous?.upstreams.get(name)),
   );
   const sessions = authServers.flatMap((server) =>
-    server.settings.session ? [[server.name, new Sessions(server, server.settings.session)] as const] : [],
+    server.settings.session
+      ? [[server.name, new Sessions(server, server.settings.session, previous?.sessions.get(server.name))] as const]
+      : [],
   );
   const signing = settings.signing && {
     ...settings.signing,

@@ -66,10 +66,15 @@ export async function adminRevocations(
     onRequest: async (request) => checkAdminToken(request, currentSite()),
     async handler(request, reply) {
       const { server, kind, value, key } = readOrder(request, currentSite());
+      const { maxTokenLifetime, session } = server.settings;
       const { revocations, log } = server.shared;
       if (request.method === 'DELETE') await (kind === 'token' ? liftToken(server, value) : revocations.lift([key]));
       else if (kind === 'token') await revokeToken(server, value);
-      else await revocations.revoke([{ key, until: Date.now() + server.settings.maxTokenLifetime }], 'revoked');
+      else
+        await revocations.revoke(
+          [{ key, until: Date.now() + Math.max(maxTokenLifetime, session?.idleTimeout ?? 0) }],
+          'revoked',
+        );
       const what = kind === 'token' ? { tokenId: key } : { [kind]: value };
       log.info({ authServer: server.name, ...what }, request.method === 'DELETE' ? 'revocation lifted' : 'revoked');
       return reply.code(204).send();

@@ -22,8 +22,10 @@ export interface SharedState {
   store: Store;
   /** The store's records, which under `onOutage: continue` go on in the process while it is away. */
   records: PlainRecords;
-  /** Under `onOutage: continue`: records of this process alone, and the way to catch up with the store. */
-  standby: { records: Records; later: Standby['later'] } | undefined;
+  /** Under `onOutage: continue`: records of this process alone. */
+  standby: Records | undefined;
+  /** Runs a task once the store is back. */
+  later: Standby['later'];
   /** For rate limits, which always do. */
   counters: Pick<Records, 'count'>;
   revocations: Revocations;
@@ -71,14 +73,11 @@ export class AuthServer {
     readonly shared: SharedState,
     previous?: AuthServer,
   ) {
-    const { store, standby, revocations, meter } = shared;
+    const { store, standby, later, revocations, meter } = shared;
     this.name = name;
     this.settings = settings;
     const grantsIn = (records: Records) => new Grants(name, settings.maxTokenLifetime, records, revocations);
-    this.grants = new GrantBook(
-      grantsIn(store),
-      standby && { grants: grantsIn(standby.records), later: standby.later },
-    );
+    this.grants = new GrantBook(grantsIn(store), standby && { grants: grantsIn(standby), later });
     const deciding = Object.entries(settings).filter(([key]) => !FOR_ENDPOINTS.includes(key));
     this.verifying = JSON.stringify([deciding, settings.jwt && [...new Set(audiences)].sort()]);
     const kept = previous?.verifying === this.verifying ? previous : undefined;

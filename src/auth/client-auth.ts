@@ -8,7 +8,7 @@ export interface ClientProof {
 
 const formEncode = (text: string): string => new URLSearchParams({ v: text }).toString().slice('v='.length);
 
-export function isLegacySpring({ introspection, jwt }: AuthServerSettings): boolean {
+function isLegacySpring({ introspection, jwt }: AuthServerSettings): boolean {
   return introspection?.dialect === 'spring' || jwt?.tokenKeyUrl !== undefined;
 }
 

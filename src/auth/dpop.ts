@@ -73,9 +73,9 @@ export async function checkProof(
     throw badProof('signature', 'has no valid signature');
   }
   // Remembered for as long as any node could take it for fresh.
-  const { count } = await server.shared.records.count(
-    `proof:${digest(`${boundTo} ${jti}`)}`,
-    MAX_AGE_MS + 3 * clockSkew,
-  );
-  if (count > 1) throw badProof('replay', 'has been used before');
+  const [name, life] = [digest(`${boundTo} ${jti}`), MAX_AGE_MS + 3 * clockSkew];
+  const { records, standby } = server.shared;
+  // In this process too, so that an outage of the store lets no proof through twice here.
+  const counts = await Promise.all([records.count(`proof:${name}`, life), standby?.count(`own proof:${name}`, life)]);
+  if (counts.some((counted) => counted && counted.count > 1)) throw badProof('replay', 'has been used before');
 }

@@ -1,16 +1,20 @@
 // The faulty line with a caret. Output of `check` lands in CI logs, so what may be a secret is blanked out.
 
 const WIDTH = 120;
-const SECRET_KEY = /(?:secret|passw\w*|pwd|token|key|authorization|cookie)["']?\s*:/gi;
+const SECRET_KEY = /(?:secret|passw\w*|pwd|token|key|authorization|cookie)["']?\s*:|\b(?:secret|passw\w*|token)[\s=]/gi;
 const REFERENCE = /^["']?\$\{(\w+|file:[^}]*)\}["']?\s*$/;
-const SCALAR = { inFlow: /^\s*("(\\.|[^"\\])*"?|'(''|[^'])*'?|\[[^\]]*\]?|\$\{[^}]*\}?|[^,}]*)/, inBlock: /^.*/ };
+const SCALAR = {
+  inFlow: /^\s*("(\\.|[^"\\])*"?|'(''|[^'])*'?|\[[^\]]*\]?|\$\{[^}]*\}?|(\{\w+\})?[^,}]*(,[^,:}]*(?=[,}]))*)/,
+  inBlock: /^.*/,
+};
 
 const stars = (text: string): string => text.replace(/\S/g, '*');
 const indentOf = (line: string): number => line.search(/\S/) + (/^\s*- /.test(line) ? 1 : 0);
 
 function blankValueAt(line: string, start: number): string {
   const rest = line.slice(start);
-  if (/^\s*\{/.test(rest)) return line;
+  // A block of its own, unlike Spring's `{noop}secret`.
+  if (/^\s*\{\s*([\w"'-]+\s*:|\}|$)/.test(rest)) return line;
   const [value = ''] = (line.slice(0, start).includes('{') ? SCALAR.inFlow : SCALAR.inBlock).exec(rest) ?? [];
   return REFERENCE.test(value.trim()) ? line : line.slice(0, start) + stars(value) + rest.slice(value.length);
 }

@@ -7,7 +7,12 @@ import { readTextFile, UnreadableFile } from './text-file.js';
 const REFERENCE = /\$\$\{|\$\{([^}]*)(\}?)/g;
 const VARIABLE = /^([A-Za-z_]\w*)(?::-(.*))?$/s;
 
-export function interpolate(root: Tree, folder: string, env: NodeJS.ProcessEnv): { tree: Tree; findings: Finding[] } {
+export function interpolate(
+  root: Tree,
+  folder: string,
+  env: NodeJS.ProcessEnv,
+): { tree: Tree; findings: Finding[]; filled: string[] } {
+  const filled: string[] = [];
   const findings: Finding[] = [];
 
   function fill(text: string, path: KeyPath): string {
@@ -39,11 +44,15 @@ export function interpolate(root: Tree, folder: string, env: NodeJS.ProcessEnv):
   }
 
   function walk(tree: Tree, path: KeyPath): Tree {
-    if (typeof tree === 'string') return fill(tree, path);
+    if (typeof tree === 'string') {
+      const text = fill(tree, path);
+      if (text !== tree) filled.push(text);
+      return text;
+    }
     if (typeof tree !== 'object' || tree === null) return tree;
     if (Array.isArray(tree)) return tree.map((item, index) => walk(item, [...path, index]));
     return Object.fromEntries(Object.entries(tree).map(([key, value]) => [key, walk(value, [...path, key])]));
   }
 
-  return { tree: walk(root, []), findings };
+  return { tree: walk(root, []), findings, filled };
 }

@@ -13,6 +13,8 @@ export interface Config {
   readonly file: string;
   readonly settings: Settings;
   readonly warnings: readonly Fault[];
+  /** The values that came from the environment or from other files, and so may be secrets. */
+  readonly filled: readonly string[];
   /** Where each route and its rules stand in the file. */
   readonly lines: readonly { route: number; rules: readonly number[] }[];
 }
@@ -63,7 +65,7 @@ export function parseConfig(file: string, text: string, env: NodeJS.ProcessEnv =
     route: document.locate(['routes', index]).line,
     rules: rules.map((_rule, position) => document.locate(['routes', index, 'rules', position]).line),
   }));
-  return { file, settings, warnings: findWarnings(settings).map(place), lines: routeLines };
+  return { file, settings, warnings: findWarnings(settings).map(place), filled: filled.filled, lines: routeLines };
 }
 
 /** Reads and checks a routes.yaml. Throws an error whose message lists every fault. */

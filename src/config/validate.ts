@@ -33,6 +33,15 @@ function blockAt(root: Tree, path: KeyPath): Block {
 function correctKey(tree: Block, path: KeyPath, key: string, known: string[]): Finding {
   const parent = blockAt(tree, path);
   const meant = nearest(key, known);
+  if (!meant && parent[key] === '' && ('secret' in parent || 'password' in parent || 'token' in parent)) {
+    // It may be the rest of a secret with a comma in it, and so is not named.
+    delete parent[key];
+    return {
+      path,
+      cause: 'has an unknown key without a value.',
+      mend: 'Remove it. If a secret holds a comma, put that in quotes.',
+    };
+  }
   if (meant) parent[meant] ??= parent[key] ?? '';
   delete parent[key];
   return { path: [...path, key], atKey: true, cause: 'is an unknown key.', mend: suggest(key, known) };

@@ -1,9 +1,9 @@
 // Cookie sessions: the gateway runs the authorization-code flow, with PKCE and state, as a confidential client.
 import type { FastifyInstance } from 'fastify';
-import { endToken, identifyIfLive } from '../auth/grants/ending.js';
-import { endedHereOnly, logOutThere } from '../auth/grants/tell-auth-server.js';
+import { endedHereOnly } from '../auth/grants/tell-auth-server.js';
 import { withoutSlash } from '../auth/metadata.js';
 import { sessionClient, sessionTokens } from '../auth/sessions/session-tokens.js';
+import { signOut } from '../auth/sessions/sign-out.js';
 import { publicUrlOf } from '../front/caller.js';
 import { cookieLine, readCookie, sessionCookie } from '../front/cookies.js';
 import { refuseCrossSite, resolveSession, sessionsOf } from '../front/session.js';
@@ -72,19 +72,10 @@ async function callback(call: Call) {
 
 async function logout({ reply, visit, server }: Call) {
   refuseCrossSite(visit);
-  const [sessions, name] = [sessionsOf(visit, server), sessionCookie(server.name)];
+  const name = sessionCookie(server.name);
   const id = readCookie(name, visit);
-  const { session } = (id && (await sessions.stored.read(id))) || {};
   reply.header('set-cookie', cookieLine(name, visit));
-  if (!id || !session) return reply.code(204).send();
-  await sessions.delete(id);
-  // Other nodes may have the session at hand, and learn of its end by its tokens'.
-  const tokens = { token: session.access, refresh: session.refresh, client: sessionClient(server.settings).id };
-  for (const token of [session.refresh, session.access]) {
-    const known = token && (await identifyIfLive(server, token).catch(endedHereOnly));
-    if (known) await endToken(server, known, 'signed_out');
-  }
-  await logOutThere(server, tokens).catch(endedHereOnly);
+  if (id) await signOut(server, sessionsOf(visit, server), id).catch(endedHereOnly);
   return reply.code(204).send();
 }
 

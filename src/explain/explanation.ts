@@ -1,7 +1,9 @@
 // Runs a request through the code that serves, as far as the upstream's door.
+
 import type { Config } from '../config/load.js';
 import { allowedOrigin, answersPreflight } from '../front/cors.js';
 import { guard } from '../front/guard.js';
+import { bodyTooLarge, checkLength } from '../front/request-body.js';
 import type { Site } from '../front/site.js';
 import { refusalOf } from '../front/thrown.js';
 import { type RequestHead, Visit } from '../front/visit.js';
@@ -43,14 +45,20 @@ function policyReport({ route, rule, access, requirements, limits, params }: Pol
 }
 
 function upstreamReport(visit: Visit, route: Route) {
+  checkLength(visit.head, route.maxBodySize, bodyTooLarge);
   const lease = new Lease(visit.site.upstreams.get(route.settings.upstream) as Upstream);
   const { connections, basePath, host } = lease.target;
   lease.end(false);
   const sent = requestHeaders(visit, route, host);
   const hidden = (name: string, value: string) =>
-    SECRET_HEADER.test(name) ? `${/^(Bearer|DPoP) /.exec(value)?.[0] ?? ''}[hidden]` : value;
+    SECRET_HEADER.test(name) || visit.site.config.filled.includes(Buffer.from(value, 'latin1').toString())
+      ? `${/^(Bearer|DPoP) /.exec(value)?.[0] ?? ''}[hidden]`
+      : value;
   return {
-    url: connections.origin + upstreamPath(route, basePath, visit.path) + visit.query,
+    url:
+      connections.origin +
+      upstreamPath(route, basePath, visit.path) +
+      visit.query.replace(/(?<=[?&]access_token=)[^&]+/g, '[hidden]'),
     headers: sent.flatMap((name, index) => (index % 2 ? [] : [[name, hidden(name, sent[index + 1] as string)]])),
   };
 }
@@ -90,7 +98,7 @@ export async function explainOn(site: Site, head: RequestHead, log: Log) {
 
 export type Explanation = Awaited<ReturnType<typeof explainOn>> & { notes: string[] };
 
-/** A site that counts against no rate limit and sends no health check. What it would log becomes `notes`. */
+/** A site that counts against no rate limit, spends no DPoP proof and sends no health check. What it would log becomes `notes`. */
 export async function openDrySite(config: Config, { withStore }: { withStore: boolean }) {
   const notes: string[] = [];
   const note = (_fields: unknown, message: string): void => void notes.push(message);
@@ -107,10 +115,9 @@ export async function openDrySite(config: Config, { withStore }: { withStore: bo
     { ...service, healthCheck: undefined },
   ]);
   const settings = { ...config.settings, services: Object.fromEntries(services) };
-  const shared = {
-    ...createSharedState(settings, log, NO_METER),
-    counters: { count: async () => ({ count: 0, left: 0 }) },
-  };
+  const live = createSharedState(settings, log, NO_METER);
+  const counters = { count: async () => ({ count: 0, left: 0 }) };
+  const shared = { ...live, counters, records: { ...live.records, ...counters } };
   const site = buildSite({ ...config, settings, warnings: [] }, shared);
   await Promise.all([withStore && shared.store.open(), whenDiscovered(site)]);
   async function close(): Promise<void> {

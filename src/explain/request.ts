@@ -22,6 +22,7 @@ export function requestFor(
       Buffer.from(text).toString('hex').toUpperCase().replace(/../g, '%$&'),
     ),
     httpVersion: '1.1',
+    upgrade: pairs.some(([name, value]) => /^connection$/i.test(name) && /\bupgrade\b/i.test(value)),
     headers: Object.fromEntries(pairs.map(([name, value]) => [name.toLowerCase(), value]).reverse()),
     rawHeaders: pairs.flat(),
     socket: { remoteAddress: '127.0.0.1', encrypted: scheme ? scheme.length === 'https'.length : Boolean(server.tls) },

@@ -2,7 +2,7 @@
 import type { PublicAddress } from './caller.js';
 import type { Visit } from './visit.js';
 
-const OWN = /^\s*(__Host-)?postern_(session|login)_/;
+const OWN = /^[\s=]*(__Host-)?postern_(session|login)_/;
 
 export const isOwnCookie = (cookie: string): boolean => OWN.test(cookie);
 

@@ -8,6 +8,14 @@ export function hasBody({ headers }: IncomingMessage): boolean {
   return headers['transfer-encoding'] !== undefined || Number(headers['content-length'] ?? 0) > 0;
 }
 
+export function checkLength(
+  { headers }: Pick<IncomingMessage, 'headers'>,
+  limit: number,
+  tooLarge: (limit: number) => Refusal,
+): void {
+  if (Number(headers['content-length']) > limit) throw tooLarge(limit);
+}
+
 /** A client's body, read only as fast as it is taken. Its first 64 KiB are kept, so that it can be sent again. */
 export class RequestBody {
   private kept: Buffer[] | undefined = [];
@@ -24,7 +32,7 @@ export class RequestBody {
     private readonly limit: number,
     private readonly tooLarge: (limit: number) => Refusal,
   ) {
-    if (Number(request.headers['content-length']) > limit) throw tooLarge(limit);
+    checkLength(request, limit, tooLarge);
     if (request.httpVersion === '1.1' && /100-continue/i.test(request.headers.expect ?? '')) response.writeContinue();
   }
 

@@ -8,7 +8,7 @@ function reasonPhrase(status: number, text: string): string {
   return /^[\t -~]+$/.test(text) ? text : (STATUS_CODES[status] ?? '');
 }
 
-export function headText(status: number, statusText: string, headers: readonly string[]): string {
+function headText(status: number, statusText: string, headers: readonly string[]): string {
   const lines = headers.map((item, index) => item + (index % 2 ? '\r\n' : ': '));
   return `HTTP/1.1 ${status} ${reasonPhrase(status, statusText)}\r\n${lines.join('')}\r\n`;
 }

@@ -28,12 +28,12 @@ export async function sharedFlight(
     const renewing = setInterval(() => records.renew(key, TURN_MS).catch(ignoreOutage), TURN_MS / 4);
     try {
       const outcome = await work();
-      await records.set(`outcome:${flight}`, seal(flight, secret, outcome), OUTCOME_MS);
+      await records.set(`outcome:${flight}`, seal(flight, secret, outcome), OUTCOME_MS).catch(ignoreOutage);
       await gathered;
       return outcome;
     } finally {
       clearInterval(renewing);
-      await records.delete(key);
+      await records.delete(key).catch(ignoreOutage);
     }
   }
 

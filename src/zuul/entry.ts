@@ -10,7 +10,7 @@ export interface Entry {
   line: number;
 }
 
-export const withoutIndex = (key: string): string => key.replace(/\[\d+\]$/, '');
+const withoutIndex = (key: string): string => key.replace(/\[\d+\]$/, '');
 
 export const segmentsOfKey = (key: string): string[] =>
   Array.from(withoutIndex(key).matchAll(/\[([^[\]]*)\]|[^.[\]]+/g), ([plain, bracketed]) => bracketed ?? plain);
@@ -27,7 +27,7 @@ export function canonical(key: string): string {
 }
 
 /** A missing space or line break turns a value into part of a key, so only what looks like a key is shown. */
-export function shownKey({ key }: Entry): string {
+function shownKey({ key }: Entry): string {
   const [plain = ''] = /^[\p{L}\p{N}_.[\]-]{0,120}/u.exec(withoutIndex(key)) ?? [];
   return plain.includes('.') ? plain : 'This line';
 }

@@ -11,10 +11,11 @@ import { freePort } from '../support/system.js';
 
 const [mine, other] = [await generateKeyPair('ES256', { extractable: true }), await generateKeyPair('ES256')];
 const jwk = await exportJWK(mine.publicKey);
+const redis = await startRedis(t);
 const publicUrl = 'https://api.example.com';
 const { url, node, upstream } = await startStack(t, {
   server: { publicUrl },
-  redis: { url: (await startRedis(t)).url },
+  redis: { url: redis.url },
   tokens: {
     good: { ...ALICE, token_type: 'Bearer' },
     bound: { ...ALICE, token_type: 'DPoP', cnf: { jkt: await calculateJwkThumbprint(jwk) } },
@@ -150,4 +151,11 @@ t.test('the auth server is told the public URL only for a proof that names it', 
       [undefined, undefined, true],
     ],
   );
+});
+
+t.test('a proof that this node has seen stays spent while Redis is away', async (t) => {
+  const once = await proof();
+  t.equal((await send(once)).status, 200);
+  await redis.stop();
+  t.same([(await send(once)).status, (await send(proof())).status], [401, 200]);
 });

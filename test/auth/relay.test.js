@@ -83,6 +83,8 @@ t.test('relay: exchange asks once per token and audience, and never falls back t
     refused: [400, { error: 'invalid_target' }],
     broken: [500, {}],
     hollow: [200, {}],
+    busy: [429, { code: 429 }],
+    barred: [400, { error: 'unauthorized_client' }],
     client: [401, { error: 'invalid_client' }],
     off: [400, { error: 'unsupported_grant_type' }],
   };

@@ -23,6 +23,9 @@ t.test('check shows the faulty line with a caret', async (t) => {
 t.test('the line that is shown holds no secret', async (t) => {
   const lines = [
     'x: { secret: hunter2, y: 1 }',
+    'redis:\n  password: {noop}hunter2',
+    'redis:\n  url: x\n  password hunter2',
+    'redis: { password: a,hunter2 }',
     'x: { secret: "a,hunter2}" }',
     'admin: { token: hunter2, port: x }',
     'redis: { url: "http://u:hunter2@x" }',

@@ -33,7 +33,7 @@ routes:
   - prefix: /api
     upstream: api
     require: { scopes: read }
-    headers: { set: { X-Api-Key: hunter2 } }
+    headers: { set: { X-Api-Key: hunter2, X-Internal: "\${UNSET_IN_TESTS:-hunter2}" } }
     rules:
       - { path: /api/health, access: public }
       - { path: "/api/users/{id}", require: { claims: { sub: "{id}" } } }
@@ -65,6 +65,10 @@ t.test(
     t.equal(upstream.requests.length, 0);
   },
 );
+
+t.test('it knows of the limit on a body', async (t) => {
+  t.match((await explain(['POST', '/api/health', '-H', 'Content-Length: 9999999999'])).stdout, /Refused +413/);
+});
 
 t.test('a wrong method or URL is wrong usage', async (t) => {
   for (const args of [
@@ -102,7 +106,10 @@ t.test('explain and the running gateway agree', async (t) => {
       const got = Object.entries(json.headers).filter(([name]) => !/^(connection|content-length)$/.test(name));
       const shown = got.map(([name, value]) => `${name}: ${name === 'authorization' ? 'Bearer [hidden]' : value}`);
       const expected = told.upstream.headers.map(([name, value]) => `${name.toLowerCase()}: ${value}`);
-      return upstream.url + json.url === told.upstream.url && String(shown.sort()) === String(expected.sort());
+      return (
+        upstream.url + json.url.replace(/(?<=[?&]access_token=)[^&]+/g, '[hidden]') === told.upstream.url &&
+        String(shown.sort()) === String(expected.sort())
+      );
     }),
     400,
   );

@@ -1,9 +1,10 @@
 import t from 'tap';
 import { beginSession, cookiesOf, SESSION_SECRET, startSession } from '../support/cookies.js';
-import { call, sendJson } from '../support/http.js';
+import { call, sendJson, startUpstream } from '../support/http.js';
+import { startLink } from '../support/link.js';
 import { dump, startSignIn } from '../support/sign-in.js';
 import { echoWebSockets, openWebSocket } from '../support/sockets.js';
-import { until } from '../support/wait.js';
+import { latch, until } from '../support/wait.js';
 
 const sessionAt = ({ url }, more) => ({
   path: '/session',
@@ -21,7 +22,11 @@ const { spring, redis, upstream, config, node, pair } = await startSignIn(t, {
     { prefix: '/public', access: 'public' },
   ],
   handler: ({ headers }, response) =>
-    sendJson(response.setHeader('set-cookie', ['postern_session_main=planted', 'own=1']), 200, { headers }),
+    sendJson(
+      response.setHeader('set-cookie', ['postern_session_main=planted', '=postern_session_main=planted', 'own=1']),
+      200,
+      { headers },
+    ),
 });
 echoWebSockets(upstream);
 const [one, two] = await pair();
@@ -163,7 +168,8 @@ t.test('ten requests on two nodes after the token has gone cost one refresh, and
 t.test('an outage of the auth server does not end a session', async (t) => {
   const { cookie } = await startSession(one.url);
   spring.access.clear();
-  const cutOff = await node(withMain({ token: { ...config.authServers.main.token, url: `${spring.url}/broken` } }));
+  const busy = await startUpstream(t, (_request, response) => sendJson(response, 429, { code: 429 }));
+  const cutOff = await node(withMain({ token: { ...config.authServers.main.token, url: busy.url } }));
   const refused = await get(cutOff, cookie);
   t.same([refused.status, refused.headers['set-cookie'], (await get(one, cookie)).status], [503, undefined, 200]);
 });
@@ -183,6 +189,38 @@ t.test('logout, revocation and singleSession end a session on every node', async
     t.ok(await until(async () => (await get(two, cookie)).status === 401));
     t.equal((await get(one, cookie)).status, 401);
   }
+});
+
+t.test("revoking a session's access token ends its refresh token too", async (t) => {
+  await startSession(one.url);
+  const { access_token: token, refresh_token: refresh } = [...spring.access.values()].at(-1).answer;
+  await one.admin({ token });
+  t.equal((await one.refresh(refresh)).json.error, 'invalid_grant');
+});
+
+t.test('a node that loses Redis during a refresh costs nobody the session, and its sign-outs count', async (t) => {
+  await one.admin({ subject: 'u1' }, 'DELETE');
+  const link = await startLink(t, redis.port);
+  const island = await node({ redis: { url: `redis://127.0.0.1:${link.port}` } });
+  const [kept, ended] = [await startSession(island.url), await startSession(island.url)];
+  await get(island, ended.cookie);
+  const [gate, before] = [latch(), refreshes()];
+  spring.access.delete([...spring.access.keys()].at(-2));
+  spring.hold = gate.opened;
+  const refreshing = get(island, kept.cookie);
+  await until(() => refreshes() > before);
+  link.cut();
+  gate.open();
+  t.same([(await refreshing).status, (await get(one, kept.cookie)).status], [200, 503]);
+  t.equal((await get(island, ended.cookie, { path: '/session/logout', method: 'POST' })).status, 204);
+  island.child.kill('SIGHUP');
+  await island.logged(({ msg }) => msg === 'reloaded');
+  t.equal((await get(island, kept.cookie)).status, 200);
+  link.heal();
+  await until(
+    async () => (await get(one, kept.cookie)).status === 200 && (await get(one, ended.cookie)).status === 401,
+  );
+  t.equal(refreshes(), before + 1);
 });
 
 t.test('the secret is rotated without signing anyone out', async (t) => {

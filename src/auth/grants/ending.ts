@@ -98,7 +98,7 @@ export async function endToken(server: AuthServer, known: KnownToken, reason: Re
       ? { key: tokenId(token), until }
       : entryForRefresh({ token, until }, maxTokenLifetime);
   await revocations.revoke([own], reason);
-  if (isAccessToken && reason !== 'signed_out') return;
+  if (isAccessToken && reason !== 'signed_out' && !known.record?.grant.session) return;
   await server.grants.write(async (grants) => {
     const record = known.record ?? (await grants.find(own.key));
     if (!record) return;

@@ -15,6 +15,8 @@ export interface Grant {
   signedInAt: number | null;
   /** The key that names the one grant of its account, under `singleSession`. */
   account?: string;
+  /** Its tokens are a cookie session's, which ends with any of them. */
+  session?: boolean;
 }
 
 export interface IssuedToken {

@@ -14,6 +14,7 @@ export interface TokenRequest {
   client: string | undefined;
   /** Before the auth server was asked, so that a revocation in between ends the tokens. */
   startedAt: number;
+  forSession: boolean;
 }
 
 const endedGrant = (reason: Reason) => new Refusal('invalid_grant', reason, revokedToken(reason).message);
@@ -50,10 +51,10 @@ async function identityIn(server: AuthServer, { access }: Issued) {
 export async function recordSignIn(
   server: AuthServer,
   issued: Issued,
-  { grantType, client, startedAt }: TokenRequest,
+  { grantType, client, startedAt, forSession }: TokenRequest,
 ): Promise<void> {
   const { settings, backchannel, shared } = server;
-  const grant = newGrant(startedAt);
+  const grant = { ...newGrant(startedAt), ...(forSession && { session: true }) };
   const lifted = grantType !== EXCHANGE_GRANT && (await shared.revocations.lift(idsOf(issued)));
   const revived = await server.grants.write(async (grants) => {
     const seen = shared.revocations.hasAccounts && (await grants.find(tokenId(issued.access.token)));

@@ -4,6 +4,7 @@ import type { AuthServerSettings } from '../../config/schema/index.js';
 import { envelope } from '../../config/schema/verifiers.js';
 import { type Claims, claimText } from '../../policy/identity.js';
 import { sharedFlight } from '../../store/shared-flight.js';
+import { StoreUnavailable } from '../../store/store.js';
 import type { Answer } from '../../upstreams/http-client.js';
 import type { AuthServer } from '../auth-server.js';
 import { type Opened, openAnswer } from '../envelope.js';
@@ -31,6 +32,12 @@ export function openTokenAnswer(answer: Answer, { settings }: AuthServer): Opene
   return opened.outer?.access_token ? { ...opened, verdict: undefined, content: opened.outer } : opened;
 }
 
+/** Whether the answer is a no with one of these errors, or an envelope's, and not a fault of the server. */
+export function isRefusedWith({ status, verdict, content }: Opened, errors: readonly string[]): boolean {
+  if (![200, 400, 401, 403].includes(status)) return false;
+  return content?.error ? errors.includes(claimText(content.error) ?? '') : verdict === 'failed';
+}
+
 export function tokensIn(answer: Answer, server: AuthServer, kept?: string): Issued | undefined {
   return answer.status < 300 ? issuedIn(openTokenAnswer(answer, server).content, server, kept) : undefined;
 }
@@ -51,24 +58,24 @@ const isRefresh = (grantType: string): boolean => grantType.trim().toLowerCase()
 
 interface Asking {
   headers?: Record<string, string>;
-  /** Whether equal refreshes share one call. A caller that has a turn of its own needs none. */
-  shared?: boolean;
+  /** A session's refresh has a turn of its own, and shares no call. */
+  forSession?: boolean;
 }
 
-async function refresh(
-  server: AuthServer,
-  request: ClientRequest,
-  { headers, shared = true }: Asking,
-): Promise<Answer> {
+async function refresh(server: AuthServer, request: ClientRequest, { headers, forSession }: Asking): Promise<Answer> {
   const token = request.parameters.get('refresh_token') ?? '';
   await refuseEnded(server, token);
   async function ask(): Promise<Answer> {
     const answer = await postForm(server, await tokenUrlOf(server), request, headers);
     const issued = tokensIn(answer, server, token);
-    if (issued) await recordRefresh(server, issued, token, request.client);
+    const record = async () => issued && recordRefresh(server, issued, token, request.client);
+    // The old refresh token may be spent by now, so an outage must not cost the caller the new one.
+    await record().catch((error) =>
+      error instanceof StoreUnavailable ? server.shared.later(record) : Promise.reject(error),
+    );
     return answer;
   }
-  if (!shared) return ask();
+  if (forSession) return ask();
 
   const sorted = new URLSearchParams(request.parameters);
   sorted.sort();
@@ -88,6 +95,12 @@ export async function requestTokens(server: AuthServer, request: ClientRequest, 
   for (const token of TRADED.flatMap((name) => request.parameters.getAll(name))) await refuseTrade(server, token);
   const answer = await postForm(server, await tokenUrlOf(server), request, asking.headers);
   const issued = tokensIn(answer, server);
-  if (issued) await recordSignIn(server, issued, { grantType, client: request.client, startedAt });
+  if (issued)
+    await recordSignIn(server, issued, {
+      grantType,
+      client: request.client,
+      startedAt,
+      forSession: asking.forSession ?? false,
+    });
   return answer;
 }

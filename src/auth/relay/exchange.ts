@@ -8,12 +8,22 @@ import type { Verified } from '../cache.js';
 import { EXCHANGE_GRANT } from '../grants/issuance.js';
 import { asClient } from '../grants/lending.js';
 import { postForm } from '../grants/post-form.js';
-import { openTokenAnswer, renewalTime, tokenUrlOf } from '../grants/token-grant.js';
+import { isRefusedWith, openTokenAnswer, renewalTime, tokenUrlOf } from '../grants/token-grant.js';
 import { namesOtherKind } from '../token-checks.js';
 import { diagnose } from '../verifiers/diagnose.js';
 import type { Made } from './relay-cache.js';
 
 const ACCESS_TOKEN = 'urn:ietf:params:oauth:token-type:access_token';
+
+/** RFC 8693 §2.2.2, and Keycloak's `access_denied`. */
+const REFUSALS = [
+  'invalid_request',
+  'invalid_grant',
+  'invalid_token',
+  'invalid_target',
+  'invalid_scope',
+  'access_denied',
+];
 
 async function exchange(server: AuthServer, token: string, { expiresAt }: Verified, audience: string): Promise<Made> {
   const { settings, backchannel } = server;
@@ -40,16 +50,16 @@ async function exchange(server: AuthServer, token: string, { expiresAt }: Verifi
     return { outcome: `Bearer ${issued}`, renewAt: Math.min(renewAt, expiresAt) };
   }
   const error = claimText(content?.error);
-  if (error === 'unsupported_grant_type') {
+  if (error === 'unsupported_grant_type' || error === 'unauthorized_client') {
     throw backchannel.unavailable(
       'auth_exchange',
-      'The auth server does not offer token exchange. Turn it on there, or use relay: jwt.',
+      'The auth server does not offer the gateway token exchange. Turn it on there, or use relay: jwt.',
     );
   }
-  if (!((status === 400 || status === 403) && error) && !(status < 500 && verdict === 'failed')) {
+  if (!isRefusedWith(answer, REFUSALS)) {
     throw backchannel.unavailable(...diagnose(answer, 'token.url'));
   }
-  const details = { detail: error?.match(/^[a-z_]{1,40}$/)?.[0] };
+  const details = { detail: error };
   const outcome = new Refusal(
     'access_denied',
     'exchange_refused',

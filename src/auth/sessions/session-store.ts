@@ -11,6 +11,8 @@ export interface Session {
   /** When the access token is due for a refresh, if the auth server told. */
   renewAt: number | undefined;
   signedInAt: number;
+  /** Until then, some node may hold newer tokens that it has not been able to store. */
+  refreshingUntil?: number;
 }
 
 export class SessionStore {

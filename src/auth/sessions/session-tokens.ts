@@ -3,7 +3,7 @@ import type { AuthServerSettings, ClientSettings } from '../../config/schema/ind
 import { Refusal } from '../../policy/refusal.js';
 import type { AuthServer } from '../auth-server.js';
 import { asClient } from '../grants/lending.js';
-import { openTokenAnswer, renewalTime, requestTokens, tokensIn } from '../grants/token-grant.js';
+import { isRefusedWith, openTokenAnswer, renewalTime, requestTokens, tokensIn } from '../grants/token-grant.js';
 import { diagnose } from '../verifiers/diagnose.js';
 import type { Session } from './session-store.js';
 
@@ -18,7 +18,7 @@ export async function sessionTokens(
   const { settings, backchannel } = server;
   const startedAt = Date.now();
   const request = asClient(new URLSearchParams(grant), sessionClient(settings), settings);
-  const answer = await requestTokens(server, request, { shared: false }).catch((error) => {
+  const answer = await requestTokens(server, request, { forSession: true }).catch((error) => {
     if (error instanceof Refusal && error.code === 'invalid_grant') return undefined;
     throw error;
   });
@@ -32,10 +32,6 @@ export async function sessionTokens(
       renewAt: renewalTime(opened.content, startedAt),
     };
   // Legacy Spring says `invalid_token` of an expired refresh token.
-  const saysNo =
-    opened.verdict === 'failed' ||
-    opened.content?.error === 'invalid_grant' ||
-    opened.content?.error === 'invalid_token';
-  if (saysNo && opened.status < 500) return undefined;
+  if (isRefusedWith(opened, ['invalid_grant', 'invalid_token'])) return undefined;
   throw backchannel.unavailable(...diagnose(opened, 'token.url'));
 }

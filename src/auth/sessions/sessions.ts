@@ -1,5 +1,7 @@
 // From a session cookie to a live access token, refreshing it where needed.
+
 import { randomBytes } from 'node:crypto';
+import { isDeepStrictEqual } from 'node:util';
 import { LRUCache } from 'lru-cache';
 import { Refusal } from '../../policy/refusal.js';
 import { digest } from '../../store/seal.js';
@@ -18,6 +20,7 @@ export interface Resolved extends Lookup {
 
 /** A node reads a busy session this often. A sign-out does not wait for that: it revokes the token. */
 const REREAD_MS = 10_000;
+const REFRESH_MS = 30_000;
 const MAX_CHARACTERS = 32 * 2 ** 20;
 const ID = /^[\w-]{43}$/;
 
@@ -26,16 +29,21 @@ const isBadToken = (error: unknown): error is Refusal => error instanceof Refusa
 
 export class Sessions {
   readonly stored: SessionStore;
-  private readonly recent = new LRUCache<string, { session: Session; readAt: number }>({
-    maxSize: MAX_CHARACTERS,
-    sizeCalculation: ({ session }) => session.access.length + (session.refresh?.length ?? 0) + 200,
-  });
+  private readonly recent: LRUCache<string, { session: Session; readAt: number }>;
   private readonly once = singleFlight<Session>();
 
   constructor(
     private readonly server: AuthServer,
     readonly settings: SessionSettings,
+    previous?: Sessions,
   ) {
+    this.recent =
+      previous && isDeepStrictEqual(previous.settings, settings)
+        ? previous.recent
+        : new LRUCache({
+            maxSize: MAX_CHARACTERS,
+            sizeCalculation: ({ session }) => session.access.length + (session.refresh?.length ?? 0) + 200,
+          });
     this.stored = new SessionStore(server.name, settings, server.shared.store);
   }
 
@@ -46,8 +54,15 @@ export class Sessions {
     return id;
   }
 
-  async delete(id: string): Promise<void> {
+  /** Drops this node's copy, and returns it. */
+  forget(id: string): Session | undefined {
+    const known = this.recent.get(digest(id));
     this.recent.delete(digest(id));
+    return known?.session;
+  }
+
+  async delete(id: string): Promise<void> {
+    this.forget(id);
     await this.stored.delete(id);
   }
 
@@ -82,8 +97,17 @@ export class Sessions {
   }
 
   private async verified({ access: token }: Session): Promise<Resolved> {
-    const { verified, tier } = await this.server.verify(token);
-    return { token, verified, tier };
+    try {
+      const { verified, tier } = await this.server.verify(token);
+      return { token, verified, tier };
+    } catch (error) {
+      // The auth server gave us this very token, so these say that its keys or its clock are ahead of ours.
+      if (!isBadToken(error) || (error.reason !== 'signature' && error.reason !== 'not_yet_valid')) throw error;
+      throw this.server.backchannel.unavailable(
+        'auth_keys',
+        `A session's token cannot be verified yet (${error.reason}). Check the keys and the clocks.`,
+      );
+    }
   }
 
   private async end(id: string, why: Refusal): Promise<never> {
@@ -118,23 +142,38 @@ export class Sessions {
 
   /** Seals the session anew, with new tokens if it still has those of `stale`. One node at a time does so. */
   private async rewrite(id: string, stale?: Session): Promise<Session> {
-    const { store, standby } = this.server.shared;
-    const text = await sharedFlight(store, `session ${id}`, async () => {
+    const text = await sharedFlight(this.server.shared.store, `session ${id}`, async () => {
       const { session } = (await this.stored.read(id)) ?? {};
       if (!session) return '';
       const isStale = stale && session.access === stale.access && session.renewAt === stale.renewAt;
-      const tokens = isStale
-        ? await sessionTokens(this.server, { grant_type: 'refresh_token', refresh_token: session.refresh ?? '' })
-        : session;
-      if (!tokens) return '';
-      const next = this.remember(id, { ...session, ...tokens });
-      const kept = await this.stored.update(id, next).catch((error) => {
-        // The old refresh token may be spent, so the new one must not be lost.
-        standby?.later(() => this.stored.update(id, next));
-        throw error;
-      });
-      return kept ? JSON.stringify(next) : '';
+      const next = isStale ? await this.refreshed(id, session) : session;
+      return next && (await this.save(id, next)) ? JSON.stringify(next) : '';
     });
     return text ? this.remember(id, JSON.parse(text)) : this.end(id, noSession());
+  }
+
+  private async refreshed(id: string, { refreshingUntil = 0, ...session }: Session): Promise<Session | undefined> {
+    // A node that lost Redis in the middle of its turn has spent this refresh token, and will bring the next.
+    if (refreshingUntil > Date.now()) throw new StoreUnavailable();
+    try {
+      await this.stored.update(id, { ...session, refreshingUntil: Date.now() + REFRESH_MS });
+      const tokens = await sessionTokens(this.server, {
+        grant_type: 'refresh_token',
+        refresh_token: session.refresh ?? '',
+      });
+      return tokens && { ...session, ...tokens };
+    } catch (error) {
+      await this.save(id, session);
+      throw error;
+    }
+  }
+
+  /** False where the session has ended meanwhile. */
+  private save(id: string, session: Session): Promise<boolean> {
+    return this.stored.update(id, session).catch((error) => {
+      if (!(error instanceof StoreUnavailable)) throw error;
+      this.server.shared.later(() => this.stored.update(id, session));
+      return true;
+    });
   }
 }
