@@ -8,18 +8,21 @@ const SCENARIOS = readdirSync(new URL('./scenarios', import.meta.url))
   .map((file) => basename(file, '.js'));
 
 const TIMING = {
-  rounds: { fallback: 5, max: 100 },
-  seconds: { fallback: 2, max: 600 },
-  warmup: { fallback: 5, max: 600 },
+  rounds: { fallback: 6, max: 100 },
+  seconds: { fallback: 1, max: 600 },
+  warmup: { fallback: 4, max: 600 },
+  minutes: { fallback: 10, max: 600 },
 };
 
 export const USAGE = `Usage: npm run bench -- [SCENARIO...] [OPTIONS]
 
-Scenarios (default: all): ${SCENARIOS.join(', ')}
+Scenarios: ${SCENARIOS.join(', ')}
+With none named, all run but million-tokens and soak.
 
   --rounds N    measured rounds per contender (default ${TIMING.rounds.fallback})
-  --seconds N   length of a round (default ${TIMING.seconds.fallback})
+  --seconds N   seconds of load per contender in a round (default ${TIMING.seconds.fallback})
   --warmup N    seconds of load per contender before the first round (default ${TIMING.warmup.fallback})
+  --minutes N   length of the soak (default ${TIMING.minutes.fallback})
   --write       put the results into docs/performance.md, and draw their charts`;
 
 /** `flags` are the options that bear on the figures, as one would type them again. Throws on wrong usage. */
@@ -46,6 +49,6 @@ export function readCommand(args) {
     timing[name] = value;
     if (value !== fallback) flags.push(`--${name} ${value}`);
   }
-  const scenarios = positionals.length > 0 ? positionals : SCENARIOS;
-  return { scenarios, timing, flags, write: values.write, help: values.help };
+  const named = positionals.length > 0;
+  return { scenarios: named ? positionals : SCENARIOS, named, timing, flags, write: values.write, help: values.help };
 }

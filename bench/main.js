@@ -27,11 +27,14 @@ try {
   moveToLoadCore();
   for (const name of command.scenarios) {
     const scenario = await import(`./scenarios/${name}.js`);
+    if (scenario.onlyWhenNamed && !command.named) continue;
+    const start = performance.now();
     console.log(`## ${scenario.title}\n`);
     const { blocks, chart } = await withScope((scope) => scenario.run(scope, command.timing));
     const markdown = [...blocks, provenance([name, ...command.flags])].join('\n\n');
     console.log(`${markdown}\n`);
     if (command.write) writeSection({ name, title: scenario.title, markdown, chart });
+    console.error(`${name} took ${Math.round((performance.now() - start) / 1000)} s`);
   }
 } catch (error) {
   console.error('The benchmark FAILED:', error);

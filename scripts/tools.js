@@ -15,6 +15,9 @@ const TOOLS = {
   promtool: { apt: 'prometheus' },
   script: { apt: 'bsdutils' },
   wrk: { apt: 'wrk' },
+  apache2: { apt: 'apache2-bin' },
+  // A module, found from /usr/sbin.
+  mod_oauth2: { apt: 'libapache2-mod-oauth2', aliases: ['../lib/apache2/modules/mod_oauth2.so'] },
 };
 
 function locate(name) {

@@ -4,10 +4,11 @@ import { tool } from '../../scripts/tools.js';
 import { freePort, tempFolder } from '../../test/support/system.js';
 import { startServer } from './processes.js';
 
-/** An nginx with one worker. `http` and `server` are directives for those blocks; paths start at a new folder. */
-export async function startNginx(scope, { http = '', server, core }) {
+/** An nginx with one worker. `http` and `server` are directives for those blocks; paths start at a new folder of `files`. */
+export async function startNginx(scope, { http = '', server, core, files = {} }) {
   const [folder, port] = [tempFolder(), await freePort()];
   chmodSync(folder, 0o755); // Started by root, the worker runs as nobody.
+  for (const [name, content] of Object.entries(files)) writeFileSync(join(folder, name), content);
   const temporary = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map((kind) => `${kind}_temp_path ${kind};`);
   const file = join(folder, 'nginx.conf');
   writeFileSync(

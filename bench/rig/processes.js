@@ -39,11 +39,15 @@ function accepts(url) {
 }
 
 /**
- * Starts a server on one core and resolves with `{ url, pid }` once it listens on `port`.
+ * Starts a server on one core and resolves with `{ url, pid, spawnedAt }` once it listens on `port`.
  * It leads a process group of its own, by which its workers are counted and ended with it.
+ * `stdout` names a file for its standard output.
  */
-export async function startServer(scope, { command, port, core = CORES.contender }) {
-  const run = startProcess(scope, tool('taskset'), ['--cpu-list', String(core), ...command], { detached: true });
+export async function startServer(scope, { command, port, core = CORES.contender, stdout }) {
+  const redirect = stdout ? ['sh', '-c', 'exec "$@" > "$0"', stdout] : [];
+  const args = ['--cpu-list', String(core), ...redirect, ...command];
+  const spawnedAt = performance.now();
+  const run = startProcess(scope, tool('taskset'), args, { detached: true });
   const { pid } = run.child;
   groups.add(pid);
   scope.teardown(() => endGroup(pid));
@@ -53,7 +57,7 @@ export async function startServer(scope, { command, port, core = CORES.contender
   run.child.stderr.pipe(process.stderr, { end: false });
   await until(() => ended() || accepts(url), `${command.join(' ')} to listen`);
   if (ended()) throw new Error(`${command.join(' ')} did not start.\n${run.stdout}`);
-  return { url, pid };
+  return { url, pid, spawnedAt };
 }
 
 /** `startServer` for a Node program, whose one argument is the JSON of `settings` and a `port`. */

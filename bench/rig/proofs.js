@@ -1,7 +1,8 @@
 // A contender that skips its work would win. These run before anything is measured.
 import assert from 'node:assert/strict';
 import { call } from '../../test/support/http.js';
-import { ANSWER, CLAIMS } from './backends.js';
+import { CLAIMS } from './auth.js';
+import { ANSWER } from './backends.js';
 
 function get({ url }, path, token) {
   return call(`${url}${path}`, { token, signal: AbortSignal.timeout(10_000) });
@@ -13,7 +14,7 @@ export async function proveRelays(contender, { token }) {
   assert.equal(text, ANSWER, `${contender.name} did not relay the upstream's answer`);
 }
 
-export async function proveChecks(contender, { token, auth }) {
+async function proveChecks(contender, { token, auth }) {
   const { name } = contender;
   const first = await get(contender, '/api/whoami', token);
   assert.equal(first.text, CLAIMS.sub, `${name} did not pass the identity on`);
@@ -25,4 +26,12 @@ export async function proveChecks(contender, { token, auth }) {
   // After the good token, so that a cache which ignores its key shows.
   assert.equal((await get(contender, '/api/whoami', 'bad-token')).status, 401, `${name} did not refuse a bad token`);
   assert.equal((await get(contender, '/api/whoami')).status, 401, `${name} did not refuse a request without a token`);
+}
+
+/** Each relays, passes the identity on, caches, and refuses what it should. */
+export async function proveGateways(contenders, backends) {
+  for (const contender of contenders) {
+    await proveRelays(contender, backends);
+    await proveChecks(contender, backends);
+  }
 }

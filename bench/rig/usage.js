@@ -1,7 +1,6 @@
-// What /proc says of CPU and memory; see proc(5).
-import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
-
-const TICKS_PER_SECOND = 100; // USER_HZ
+// What /proc says of CPU, memory and sockets; see proc(5).
+import { readdirSync, readFileSync, readlinkSync, writeFileSync } from 'node:fs';
+import { sum } from './statistics.js';
 
 function status(pid, field) {
   return new RegExp(`^${field}:\\s*(\\S+)`, 'm').exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1];
@@ -16,26 +15,42 @@ export function allowedCores() {
     });
 }
 
-function stat(pid) {
-  let line;
-  try {
-    line = readFileSync(`/proc/${pid}/stat`, 'utf8');
-  } catch {
-    return undefined; // It ended after the folder was listed.
-  }
-  // The command's name may hold spaces, so count from the field after it, which is the third.
-  const fields = line.slice(line.lastIndexOf(')') + 2).split(' ');
-  const field = (number) => Number(fields[number - 3]);
-  return { group: field(5), ticks: field(14) + field(15) + field(16) + field(17) };
+/** What `read` gives for each entry of a folder, less the entries that went away after it was listed. */
+function readEach(folder, read) {
+  return readdirSync(folder).flatMap((name) => {
+    try {
+      return read(`${folder}/${name}`);
+    } catch (error) {
+      if (error.code === 'ENOENT' || error.code === 'ESRCH') return [];
+      throw error;
+    }
+  });
 }
 
-/** User and system time so far of the process group that `leader` leads: all threads and workers, ended ones too. */
+function groupOf(folder) {
+  const line = readFileSync(`${folder}/stat`, 'utf8');
+  // The command's name may hold spaces, so count from the field after it.
+  return Number(line.slice(line.lastIndexOf(')') + 2).split(' ')[2]);
+}
+
+/** Time on a CPU so far, from the scheduler's nanoseconds, of every living thread in the group that `leader` leads. */
 export function cpuSeconds(leader) {
-  const members = readdirSync('/proc')
-    .filter((name) => /^\d+$/.test(name))
-    .map(stat)
-    .filter((entry) => entry?.group === leader);
-  return members.reduce((sum, { ticks }) => sum + ticks, 0) / TICKS_PER_SECOND;
+  const ofThread = (folder) => Number.parseInt(readFileSync(`${folder}/schedstat`, 'utf8'), 10);
+  const ofMember = (folder) =>
+    /\/\d+$/.test(folder) && groupOf(folder) === leader ? readEach(`${folder}/task`, ofThread) : [];
+  return sum(readEach('/proc', ofMember)) / 1e9;
+}
+
+export function writeCalls(pid) {
+  return Number(/^syscw: (\d+)/m.exec(readFileSync(`/proc/${pid}/io`, 'utf8'))[1]);
+}
+
+export function openSockets(pid) {
+  return readEach(`/proc/${pid}/fd`, readlinkSync).filter((target) => target.startsWith('socket:')).length;
+}
+
+export function residentMegabytes(pid) {
+  return (Number(status(pid, 'VmRSS')) * 1024) / 1e6;
 }
 
 /** One process's resident bytes before `work`, and the kernel's high-water mark during it, which misses no spike. */

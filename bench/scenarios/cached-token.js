@@ -1,4 +1,5 @@
 // The common case: a token that was verified before, and a small answer.
+import { startApache } from '../contenders/apache.js';
 import { startBareProxy } from '../contenders/bare-proxy.js';
 import { startNginxGateway } from '../contenders/nginx.js';
 import { startPostern } from '../contenders/postern.js';
@@ -7,7 +8,8 @@ import { barChart } from '../report/chart.js';
 import { ratioTable, resultTable } from '../report/tables.js';
 import { startBackends } from '../rig/backends.js';
 import { compare } from '../rig/compare.js';
-import { proveChecks, proveRelays } from '../rig/proofs.js';
+import { proveGateways, proveRelays } from '../rig/proofs.js';
+import { usualLoad } from '../rig/wrk.js';
 
 export const title = 'One cached token';
 
@@ -16,20 +18,24 @@ export async function run(scope, timing) {
   const checking = [
     await startPostern(scope, backends),
     await startNginxGateway(scope, backends),
+    await startApache(scope, backends),
     await startStockProxy(scope, backends),
   ];
-  const contenders = [...checking, await startBareProxy(scope, backends)];
-  for (const contender of contenders) await proveRelays(contender, backends);
-  for (const contender of checking) await proveChecks(contender, backends);
+  const unchecked = await startBareProxy(scope, backends);
+  await proveGateways(checking, backends);
+  await proveRelays(unchecked, backends);
 
-  const load = { connections: 50, path: '/api/orders', headers: { Authorization: `Bearer ${backends.token}` } };
-  const results = await compare(contenders, load, timing);
-  const [postern, nginx, stock, bare] = results;
+  const results = await compare([...checking, unchecked], usualLoad(backends.token), timing);
+  const [postern, nginx, apache, stock, bare] = results;
   return {
     blocks: [
-      `Medians of ${timing.rounds} × ${timing.seconds} s per contender, over ${load.connections} connections.`,
       resultTable(results),
-      ratioTable(postern, [{ against: nginx, target: 0.6 }, { against: stock, target: 1.5 }, { against: bare }]),
+      ratioTable(postern, [
+        { against: bare, target: 0.9 },
+        { against: nginx, target: 0.7 },
+        { against: apache, target: 1.5 },
+        { against: stock, target: 1.8 },
+      ]),
     ],
     chart: barChart(
       'Requests per CPU second with a cached token (more is better)',

@@ -2,10 +2,11 @@
 import { generateKeyPairSync } from 'node:crypto';
 import { SignJWT } from 'jose';
 import { startPostern } from '../contenders/postern.js';
-import { ratioTable, resultTable } from '../report/tables.js';
-import { CLAIMS, startBackends } from '../rig/backends.js';
-import { compare } from '../rig/compare.js';
+import { CLAIMS } from '../rig/auth.js';
+import { startBackends } from '../rig/backends.js';
+import { duel } from '../rig/duel.js';
 import { proveRelays } from '../rig/proofs.js';
+import { usualLoad } from '../rig/wrk.js';
 
 export const title = 'A JWT route with 20 rules';
 
@@ -31,17 +32,6 @@ export async function run(scope, timing) {
     await startPostern(scope, backends, { name: 'Plain route' }),
   ];
   for (const contender of contenders) await proveRelays(contender, backends);
-  const load = {
-    connections: 50,
-    path: `/api/users/${CLAIMS.sub}/orders`,
-    headers: { Authorization: `Bearer ${token}` },
-  };
-  const [ruled, plain] = await compare(contenders, load, timing);
-  return {
-    blocks: [
-      'Both get the same RS256 token. The path misses 19 rules, and meets the 20th, an ownership rule.',
-      resultTable([ruled, plain]),
-      ratioTable(ruled, [{ against: plain, target: 0.91 }]),
-    ],
-  };
+  const load = { ...usualLoad(token), path: `/api/users/${CLAIMS.sub}/orders` };
+  return { blocks: await duel(contenders, { load, timing, target: 0.91 }) };
 }

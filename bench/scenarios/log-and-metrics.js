@@ -1,20 +1,23 @@
 // What the access log and the metrics add to a request.
-import { startPostern } from '../contenders/postern.js';
-import { ratioTable, resultTable } from '../report/tables.js';
+import assert from 'node:assert/strict';
+import { readFileSync } from 'node:fs';
+import { call } from '../../test/support/http.js';
+import { until } from '../../test/support/wait.js';
+import { adminListener, startPostern } from '../contenders/postern.js';
 import { startBackends } from '../rig/backends.js';
-import { compare } from '../rig/compare.js';
-import { proveChecks } from '../rig/proofs.js';
+import { duel } from '../rig/duel.js';
+import { proveGateways } from '../rig/proofs.js';
+import { usualLoad } from '../rig/wrk.js';
 
 export const title = 'The access log and metrics';
 
 export async function run(scope, timing) {
   const backends = await startBackends(scope);
-  const contenders = [
-    await startPostern(scope, backends, { name: 'With both', config: { log: { access: true }, admin: { port: 0 } } }),
-    await startPostern(scope, backends, { name: 'With neither' }),
-  ];
-  for (const contender of contenders) await proveChecks(contender, backends);
-  const load = { connections: 50, path: '/api/orders', headers: { Authorization: `Bearer ${backends.token}` } };
-  const [watched, plain] = await compare(contenders, load, timing);
-  return { blocks: [resultTable([watched, plain]), ratioTable(watched, [{ against: plain, target: 0.87 }])] };
+  const { admin, adminUrl } = await adminListener();
+  const watched = await startPostern(scope, backends, { name: 'With both', config: { log: { access: true }, admin } });
+  const contenders = [watched, await startPostern(scope, backends, { name: 'With neither' })];
+  await proveGateways(contenders, backends);
+  await until(() => readFileSync(watched.logFile, 'utf8').includes('"status":401'), 'a line of the access log');
+  assert.match((await call(`${adminUrl}/metrics`)).text, /requests_total\{.*\} [1-9]/, 'No request was counted');
+  return { blocks: await duel(contenders, { load: usualLoad(backends.token), timing, target: 0.87 }) };
 }

@@ -2,12 +2,12 @@
 import { open, startUpstream } from '../../test/support/http.js';
 import { echoWebSockets, eventsOrOk, openWebSocket } from '../../test/support/sockets.js';
 import { startPostern } from '../contenders/postern.js';
-import { ratioTable, resultTable, targetTable } from '../report/tables.js';
+import { targetTable } from '../report/tables.js';
 import { startBackends } from '../rig/backends.js';
-import { compare } from '../rig/compare.js';
+import { duel } from '../rig/duel.js';
 import { withScope } from '../rig/scope.js';
 import { residentDuring } from '../rig/usage.js';
-import { runRound } from '../rig/wrk.js';
+import { runRound, usualLoad } from '../rig/wrk.js';
 
 export const title = '5,000 open streams';
 
@@ -37,7 +37,7 @@ async function measure(scope, kind, timing) {
     await startPostern(scope, backends, { name: `With ${kind}`, config }),
     await startPostern(scope, backends, { name: 'With none', config }),
   ];
-  const load = { connections: 50, path: '/api/orders', headers: { Authorization: `Bearer ${backends.token}` } };
+  const load = usualLoad(backends.token);
   await runRound(holding, { ...load, seconds: timing.warmup });
 
   const streams = [];
@@ -46,7 +46,7 @@ async function measure(scope, kind, timing) {
     while (streams.length < STREAMS)
       streams.push(...(await Promise.all(Array.from({ length: 50 }, () => KINDS[kind](holding.url, backends.token)))));
   });
-  const results = await compare([holding, idle], load, timing);
+  const tables = await duel([holding, idle], { load, timing });
   if (!streams.every((stream) => stream.isOpen())) throw new Error(`Some ${kind} were not open.`);
   return [
     targetTable([
@@ -57,13 +57,12 @@ async function measure(scope, kind, timing) {
         under: 60,
       },
     ]),
-    resultTable(results),
-    ratioTable(results[0], [{ against: results[1] }]),
+    ...tables,
   ];
 }
 
 export async function run(_scope, timing) {
-  const blocks = ['The streams open on a warm gateway and then idle, while wrk sends ordinary requests through it.'];
+  const blocks = [];
   for (const kind of Object.keys(KINDS)) blocks.push(...(await withScope((scope) => measure(scope, kind, timing))));
   return { blocks };
 }

@@ -1,11 +1,13 @@
 // How soon a logout bites on another node, and whether many revocations cost a cached request anything.
-import { randomBytes } from 'node:crypto';
 import { Agent } from 'node:http';
 import { call } from '../../test/support/http.js';
 import { startPostern } from '../contenders/postern.js';
 import { targetTable } from '../report/tables.js';
-import { CLAIMS, startBackends } from '../rig/backends.js';
-import { runRound } from '../rig/wrk.js';
+import { claimsLasting } from '../rig/auth.js';
+import { startBackends } from '../rig/backends.js';
+import { redisUsage } from '../rig/redis-usage.js';
+import { newToken } from '../rig/tokens.js';
+import { runRound, usualLoad } from '../rig/wrk.js';
 
 export const title = 'Revocation';
 
@@ -14,15 +16,15 @@ const LOGOUTS = 300;
 
 async function fillRevocations({ client }) {
   const [now, until] = [Date.now(), Date.now() + 3_600_000];
-  const entry = () => [until, JSON.stringify([randomBytes(32).toString('base64url'), now, until, 'signed_out'])];
+  const entry = () => [until, JSON.stringify([newToken(), now, until, 'signed_out'])];
   for (let done = 0; done < ON_RECORD; done += 1000)
     await client.zadd('postern:v1:{revocations}', ...Array.from({ length: 1000 }, entry).flat());
 }
 
 /** From the logout's answer to the other node's first refusal, the round trip of that request included. */
 async function timeLogout({ auth }, [one, other], agent) {
-  const token = randomBytes(32).toString('base64url');
-  auth.tokens[token] = { ...CLAIMS, token_type: 'Bearer', exp: Math.floor(Date.now() / 1000) + 3600 };
+  const token = newToken();
+  auth.tokens[token] = claimsLasting(3600);
   const status = async () => (await call(`${other.url}/api`, { token, agent })).status;
   if ((await status()) !== 200) throw new Error('A new token was refused.');
   if ((await call(`${one.url}/logout`, { method: 'POST', token, agent })).status !== 204)
@@ -38,11 +40,10 @@ export async function run(scope, timing) {
   await fillRevocations(backends.redis);
   const config = { authServers: { main: { ...backends.auth.settings, logout: { path: '/logout' } } } };
   const nodes = [await startPostern(scope, backends, { config }), await startPostern(scope, backends, { config })];
-  const load = { connections: 50, path: '/api/orders', headers: { Authorization: `Bearer ${backends.token}` } };
+  const load = usualLoad(backends.token);
   await runRound(nodes[1], { ...load, seconds: timing.warmup });
 
-  const commands = async () =>
-    Number(/total_commands_processed:(\d+)/.exec(await backends.redis.client.info('stats'))[1]);
+  const commands = async () => (await redisUsage(backends.redis)).commands;
   const before = await commands();
   const { perSecond } = await runRound(nodes[1], { ...load, seconds: 4 });
   const commandsPerSecond = ((await commands()) - before - 1) / 4;
