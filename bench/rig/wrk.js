@@ -50,10 +50,12 @@ export function startWrk(scope, { name, url }, { seconds, connections, path, hea
     resume: () => wrk.child.kill('SIGCONT'),
     async stop() {
       const counted = sent();
-      wrk.child.kill('SIGINT');
       wrk.child.kill('SIGCONT');
-      const figures = await finished();
-      if (counted > figures.requests + connections) {
+      // Again and again, since only a signal that reaches wrk's main thread ends its sleep.
+      const interrupts = setInterval(() => wrk.child.kill('SIGINT'), 20);
+      const figures = await finished().finally(() => clearInterval(interrupts));
+      // Each connection may have a request unanswered, and wrk makes one write that is no request.
+      if (counted > figures.requests + connections + 1) {
         throw new Error(`${name}: ${counted} writes for ${figures.requests} answers, so writes do not count requests.`);
       }
       return figures;
