@@ -8,7 +8,7 @@ const SCENARIOS = readdirSync(new URL('./scenarios', import.meta.url))
   .map((file) => basename(file, '.js'));
 
 const TIMING = {
-  rounds: { fallback: 6, max: 100 },
+  rounds: { fallback: 5, max: 100 },
   seconds: { fallback: 1, max: 600 },
   warmup: { fallback: 4, max: 600 },
   minutes: { fallback: 10, max: 600 },
