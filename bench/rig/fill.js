@@ -16,7 +16,7 @@ const SLOWEST_PER_SECOND = 300;
 export async function fillCache(contender, { auth }, count) {
   console.error(`Sending ${count} tokens through ${contender.name}`);
   const [tokens, before] = [{ series: newSeries(), count }, auth.calls()];
-  const seconds = Math.ceil(count / SLOWEST_PER_SECOND);
+  const seconds = 30 + Math.ceil(count / SLOWEST_PER_SECOND);
   await withScope(async (scope) => {
     const wrk = startWrk(scope, contender, { ...usualLoad(), tokens, seconds });
     await until(() => auth.calls() - before >= count, `${count} verifications`, seconds * 1000);

@@ -38,7 +38,8 @@ async function measure(scope, kind, timing) {
     await startPostern(scope, backends, { name: 'With none', config }),
   ];
   const load = usualLoad(backends.token);
-  await runRound(holding, { ...load, seconds: timing.warmup });
+  // Both, or the one that is warmer would look cheaper.
+  for (const gateway of [holding, idle]) await runRound(gateway, { ...load, seconds: timing.warmup });
 
   const streams = [];
   scope.teardown(() => streams.map((stream) => stream.close()));
