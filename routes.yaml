@@ -15,6 +15,10 @@ redis: # shares verified tokens between nodes; with no url, each node keeps its 
 cors: # the web apps that may call the routes and the token endpoint
   origins: ["${APP_ORIGIN:-http://127.0.0.1:8081}"]
 
+docs: # one Swagger UI for the routes with `openapi`; anyone may read it
+  path: /docs
+  clientId: docs
+
 authServers:
   main:
     issuer: ${AUTH_ISSUER:-http://127.0.0.1:8082} # its metadata names the endpoints
@@ -27,12 +31,18 @@ authServers:
       path: /oauth/token # offers the token endpoint on the gateway's origin
     logout:
       path: /logout # ends the bearer token on every node, and at the auth server
+    session: # signs browsers in with a cookie, and keeps their tokens here
+      path: /session
+      secret: ${SESSION_SECRET:-a-demo-secret-that-protects-nothing}
+      client: { id: app, secret: "${APP_SECRET:-app-secret}" }
+      scopes: [orders:read]
 
 routes: # the longest prefix wins; a route needs a valid token unless `access` says otherwise
   - prefix: /api/orders
     upstream: ${ORDERS_URL:-http://127.0.0.1:8083}
     stripPrefix: /api # the service sees /orders
     require: { scopes: [orders:read] }
+    openapi: /v3/api-docs
     headers:
       fromClaims: { X-Tenant: tenant_id } # beside X-Auth-Subject, X-Auth-Scopes and the like
 
@@ -46,3 +56,16 @@ routes: # the longest prefix wins; a route needs a valid token unless `access` s
     stripPrefix: /api
     access: optional # no token is fine, a bad one is refused
     relay: none # the service gets the identity, but not the token
+    openapi: /swagger.yaml
+
+  - prefix: /app # a web app on the gateway's origin
+    upstream: ${APP_ORIGIN:-http://127.0.0.1:8081}
+    stripPrefix: true
+    access: public
+
+  - prefix: /app/orders
+    upstream: ${ORDERS_URL:-http://127.0.0.1:8083}
+    stripPrefix: /app
+    tokenFrom: [cookie] # the service still gets a bearer token
+    require: { scopes: [orders:read] }
+    rules: [{ path: /app/orders/refunds/**, access: denied }]

@@ -129,6 +129,43 @@ t.test('a wrong password and a denied consent both leave one signed out', async 
   t.ok(await page.getByText('Not signed in').isVisible());
 });
 
+t.test('the session page signs in with a cookie, calls the API and signs out', async (t) => {
+  const page = await openPage(t, browser, demo.urls.page);
+  await page.getByRole('link', { name: 'Cookie session' }).click();
+  await choose(page, 'List my orders', '401');
+  await press(page, 'Sign in');
+  await signIn(page);
+  await page.getByText('Signed in as alice', { exact: true }).waitFor();
+  const { headers } = await choose(page, 'List my orders', '200 OK');
+  t.match(headers, { 'x-auth-subject': 'alice', 'x-auth-client': 'app', authorization: /^Bearer / });
+  t.equal(await page.evaluate(() => document.cookie), '');
+  await choose(page, 'Sign out', '401');
+  t.ok(await page.getByText('Not signed in').isVisible());
+  t.same(page.errors, []);
+});
+
+t.test('the Swagger UI shows both services, and a call works once authorized', async (t) => {
+  const page = await openPage(t, browser, demo.urls.page);
+  await page.getByRole('link', { name: 'Swagger UI' }).click();
+  await page.locator('.auth-wrapper .authorize').click();
+  const popup = page.waitForEvent('popup');
+  await press(page, 'Apply given OAuth2 credentials');
+  await signIn(await popup);
+  await page.getByText('Logout').waitFor();
+  await page.locator('.close-modal').click();
+  for (const [service, summary] of [
+    ['/api/orders', 'List my orders'],
+    ['/api/catalog', 'Browse the catalog'],
+  ]) {
+    await page.getByLabel('Service').selectOption({ label: service });
+    await page.getByText(summary).click();
+    await press(page, 'Try it out');
+    await press(page, 'Execute');
+    t.match(await page.locator('.live-responses-table').textContent(), '"x-auth-subject": "alice"', service);
+  }
+  t.same(page.errors, []);
+});
+
 t.test('the page opened as localhost moves to the origin that the gateway allows', async (t) => {
   const answer = await call(demo.urls.page, { headers: { host: `localhost:${new URL(demo.urls.page).port}` } });
   t.has(answer, { status: 302, headers: { location: demo.urls.page } });

@@ -6,6 +6,8 @@ export function banner({ page, gateway, auth, admin }, { redis }) {
 Postern is running. Open ${page} and sign in as ${USER.username}, password ${USER.password}.
 
   Gateway      ${gateway}  (routes.yaml)
+  Session      ${gateway}/app/session.html
+  Swagger UI   ${gateway}/docs/
   Auth server  ${auth}
   Health       ${admin}/readyz
   Token cache  ${redis ? 'in the process and in Redis, at REDIS_URL' : 'in the process; set REDIS_URL to add Redis'}

@@ -9,6 +9,7 @@ const TYPES = { '.html': 'text/html', '.css': 'text/css', '.js': 'text/javascrip
 export function createPage(urls) {
   const settings = {
     gateway: urls.gateway,
+    home: urls.page,
     authorizeUrl: `${urls.auth}/auth`,
     redirectUri: `${urls.page}/`,
     clientId: WEB_CLIENT.id,

@@ -6,6 +6,10 @@ export const USER = { username: 'alice', password: 'wonderland' };
 export const GATEWAY_CLIENT = { id: 'gateway', secret: 'gateway-secret' };
 /** The page: a public client, with PKCE. */
 export const WEB_CLIENT = { id: 'web' };
+/** The gateway's cookie sessions. */
+export const APP_CLIENT = { id: 'app', secret: 'app-secret' };
+/** The Swagger UI: a public client, with PKCE. */
+export const DOCS_CLIENT = { id: 'docs' };
 /** Scripts and curl: may use every grant. */
 export const CLI_CLIENT = { id: 'cli', secret: 'cli-secret' };
 

@@ -1,7 +1,7 @@
 // Holds who is signed in, and joins the buttons to what they do.
 import { CALLS, send } from './calls.js';
 import { beginSignIn, finishSignIn, signOut } from './oauth.js';
-import { showAccount, showAnswer, showCalls, showGateway, showProblem } from './view.js';
+import { attempt, showAccount, showAnswer, showCalls, showGateway } from './view.js';
 
 /** Kept in memory only, so that no token outlives the page. */
 let account;
@@ -18,16 +18,6 @@ async function leave() {
   await signOut(ended);
   setAccount(undefined);
   showAnswer(CALLS[0], await send(CALLS[0], ended));
-}
-
-async function attempt(action) {
-  showProblem('');
-  try {
-    await action();
-  } catch (error) {
-    // fetch reports every network failure as a TypeError.
-    showProblem(error instanceof TypeError ? `${error.message}. Is the demo still running?` : error.message);
-  }
 }
 
 showGateway();

@@ -43,7 +43,7 @@ function relayed({ service, data, received }) {
   ];
 }
 
-function refused(response, body) {
+function own(response, body) {
   const challenge = response.headers.get('www-authenticate');
   if (!challenge) return [heading('The gateway’s answer'), json(body)];
   return [
@@ -56,6 +56,8 @@ function refused(response, body) {
 
 export function showGateway() {
   byId('gateway').textContent = settings.gateway;
+  for (const link of document.querySelectorAll('[data-on-gateway]'))
+    link.href = settings.gateway + link.dataset.onGateway;
 }
 
 /** `actions` maps each button's label to what it does. */
@@ -87,10 +89,21 @@ export function showAnswer(call, { response, body }) {
   const status = element('span', { className }, `${response.status} ${response.statusText}`);
   byId('answer').replaceChildren(
     element('h2', {}, status, `GET ${call.path}`),
-    ...(body.received ? relayed(body) : refused(response, body)),
+    ...(body.received ? relayed(body) : own(response, body)),
   );
 }
 
-export function showProblem(message) {
+function showProblem(message) {
   Object.assign(byId('problem'), { textContent: message, hidden: !message });
+}
+
+/** Runs an action, and shows what went wrong with it. */
+export async function attempt(action) {
+  showProblem('');
+  try {
+    await action();
+  } catch (error) {
+    // fetch reports every network failure as a TypeError.
+    showProblem(error instanceof TypeError ? `${error.message}. Is the demo still running?` : error.message);
+  }
 }
