@@ -1,4 +1,5 @@
 // From an auth server's claims to an identity.
+import { LRUCache } from 'lru-cache';
 import type { AuthServerSettings } from '../config/schema/index.js';
 import { type Claims, claimAt, claimText, type Identity, isClaims, type Json } from '../policy/identity.js';
 
@@ -30,6 +31,20 @@ function firstText(claims: Claims, paths: readonly string[]): string | undefined
 /** Spring serializes an authority as `{"authority": name}`. */
 const itemText = (item: Json): string | undefined => claimText(isClaims(item) ? item.authority : item);
 
+/** Most tokens have one of a few sets of scopes, and a full cache need not hold a copy for each. */
+const lists = new LRUCache<string, readonly string[]>({
+  max: 1000,
+  maxSize: 2 ** 20,
+  sizeCalculation: (_list, key) => key.length,
+});
+
+function shared(items: string[]): readonly string[] {
+  const key = JSON.stringify(items);
+  const list = lists.get(key) ?? Object.freeze(items);
+  lists.set(key, list);
+  return list;
+}
+
 function joinedLists(claims: Claims, paths: readonly string[], separator: string): readonly string[] {
   const items = new Set<string>();
   for (const path of paths) {
@@ -41,7 +56,7 @@ function joinedLists(claims: Claims, paths: readonly string[], separator: string
           .map((item) => item.trim());
     for (const item of listed ?? NONE) if (item) items.add(item);
   }
-  return items.size === 0 ? NONE : Object.freeze([...items]);
+  return items.size === 0 ? NONE : shared([...items]);
 }
 
 /** The first of the usual places that the claims have, so that one server's habit is never read into another's. */

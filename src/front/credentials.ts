@@ -1,7 +1,6 @@
 // The token that a request brings, from the places that its route reads.
 import type { AuthServer } from '../auth/auth-server.js';
 import { checkedToken, isWellFormed, type Presented, presentedToken, twoTokens } from '../auth/bearer.js';
-import type { Lookup } from '../auth/cache.js';
 import { checkProof } from '../auth/dpop.js';
 import { takeQueryTokens } from '../auth/query-token.js';
 import { badToken, isBound } from '../auth/token-checks.js';
@@ -59,18 +58,15 @@ export function checkBinding(
   return undefined;
 }
 
-async function findToken(
+/** A cookie that is left over from an ended session is no second token. */
+async function refuseSecondToken(
   visit: Visit,
   server: AuthServer,
-  presented: Presented | undefined,
-  sessionId: string | undefined,
-): Promise<Lookup & Presented> {
-  if (!sessionId) return { ...(presented as Presented), ...(await server.verify((presented as Presented).token)) };
-  if (!presented) return { scheme: 'Bearer', ...(await resolveSession(visit, server, sessionId)) };
-  // A cookie that is left over from an ended session is no token.
+  sessionId: string,
+  { token }: Presented,
+): Promise<void> {
   const session = await resolveSession(visit, server, sessionId).catch(() => undefined);
-  if (session && session.token !== presented.token) throw twoTokens();
-  return findToken(visit, server, presented, undefined);
+  if (session && session.token !== token) throw twoTokens();
 }
 
 /** Who the request's token stands for, or null if it brings none. */
@@ -92,12 +88,20 @@ export async function authenticate(visit: Visit, { route, policies }: Match): Pr
 
   const start = performance.now();
   try {
-    const found = await findToken(visit, server, presented, sessionId);
-    await checkBinding(visit, server, found, found.verified.identity);
-    visit.token = found.token;
-    visit.verified = found.verified;
-    visit.tier = found.tier;
-    return found.verified.identity;
+    if (presented && sessionId) await refuseSecondToken(visit, server, sessionId, presented);
+    const session = presented ? undefined : await resolveSession(visit, server, sessionId as string);
+    visit.token = session?.token ?? (presented as Presented).token;
+    const { verified, tier } = session ?? (await server.verify(visit.token));
+    const proving = checkBinding(
+      visit,
+      server,
+      presented ?? { token: visit.token, scheme: 'Bearer' },
+      verified.identity,
+    );
+    if (proving) await proving;
+    visit.verified = verified;
+    visit.tier = tier;
+    return verified.identity;
   } finally {
     visit.authMs = performance.now() - start;
     visit.trace?.verified(start);

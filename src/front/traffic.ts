@@ -1,7 +1,7 @@
 // The requests in flight, and who is told as each ends.
 import type { Server, ServerResponse } from 'node:http';
 import type { Log } from '../observe/log.js';
-import type { Meter } from '../observe/meter.js';
+import { type Meter, NO_METER } from '../observe/meter.js';
 import type { Tracer } from '../observe/trace.js';
 import type { Refusal } from '../policy/refusal.js';
 import { servedOf } from './served.js';
@@ -62,8 +62,10 @@ export class Traffic {
     this.inFlight--;
     if (visit.isWebSocket) this.upgrades.delete(response);
     visit.onEnd?.();
+    const { access } = visit.site.config.settings.log;
+    if (!access && !visit.trace && this.meter === NO_METER) return;
     const served = servedOf(visit, response);
-    if (visit.site.config.settings.log.access) this.log.info(served, 'request');
+    if (access) this.log.info(served, 'request');
     visit.trace?.end(served);
     // How long a stream stayed open is no latency.
     this.meter.served(visit.isStream ? { ...served, ms: undefined } : served, visit.refusal);

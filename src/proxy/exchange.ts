@@ -36,7 +36,9 @@ export class Exchange implements Dispatcher.DispatchHandler, Answering {
   private readonly body: RequestBody | undefined;
   private readonly lease: Lease;
   private readonly startedAt = performance.now();
-  private hasLength = false;
+  /** Of the answer's body, or NaN. */
+  private length = Number.NaN;
+  private whole: Buffer | undefined;
   private resume: (() => void) | undefined;
   /** Runs while the client does not read. */
   private stall: NodeJS.Timeout | undefined;
@@ -104,9 +106,9 @@ export class Exchange implements Dispatcher.DispatchHandler, Answering {
     }
     this.answered(status);
     this.resume = resume;
-    this.hasLength = head.contentLength !== undefined;
+    this.length = Number(head.contentLength);
     writeHead(response, status, statusText, head);
-    if ((status === 204 || status === 304) && Number(head.contentLength) > 0) {
+    if ((status === 204 || status === 304) && this.length > 0) {
       // These have no body whatever Content-Length says (RFC 9112 §6.3), but undici would call that a mismatch.
       this.finish(false);
     } else if (head.isEventStream) {
@@ -135,6 +137,11 @@ export class Exchange implements Dispatcher.DispatchHandler, Answering {
   }
 
   onData(chunk: Buffer): boolean {
+    if (chunk.length === this.length) {
+      // The whole body, and `onComplete` follows at once. Head and body then leave in one step.
+      this.whole = chunk;
+      return true;
+    }
     if (!this.lease.connection || this.response.write(chunk)) return true;
     if (this.stall) return false;
     this.stall = setTimeout(() => this.response.destroy(), this.lease.upstream.settings.timeouts.idle);
@@ -148,7 +155,7 @@ export class Exchange implements Dispatcher.DispatchHandler, Answering {
 
   onComplete(): void {
     // undici takes a reset for the end of a body that has no length.
-    if (this.lease.connection?.broken && !this.hasLength) this.response.destroy();
+    if (this.lease.connection?.broken && Number.isNaN(this.length)) this.response.destroy();
     else this.finish(true);
   }
 
@@ -176,7 +183,7 @@ export class Exchange implements Dispatcher.DispatchHandler, Answering {
   private finish(reusable: boolean): void {
     if (!this.lease.connection) return;
     this.lease.end(reusable);
-    this.response.end();
+    this.response.end(this.whole);
     if (!this.body) return;
     this.body.abandon();
     discardBody(this.reply.request.raw);

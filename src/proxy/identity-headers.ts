@@ -15,7 +15,9 @@ const UNSAFE_IN_COMMA_LIST = /[^ -$&-+\--~]+|^ | $/g;
 const UNSAFE_IN_SPACE_LIST = /[^!-$&-~]+/g;
 
 const percentEncode = (text: string): string => Buffer.from(text).toString('hex').toUpperCase().replace(/../g, '%$&');
-const encode = (text: string, unsafe = UNSAFE): string => text.replace(unsafe, percentEncode);
+const PLAIN = /^[\w.:@/-]*$/;
+const encode = (text: string, unsafe = UNSAFE): string =>
+  PLAIN.test(text) ? text : text.replace(unsafe, percentEncode);
 const commaList = (items: readonly string[]): string =>
   items.map((item) => encode(item, UNSAFE_IN_COMMA_LIST)).join(',');
 const asText = (claim: Json): string => claimText(claim) ?? JSON.stringify(claim);

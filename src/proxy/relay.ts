@@ -1,4 +1,4 @@
-// The catch-all route. @fastify/http-proxy registers it, and its `handler` option hands each request to undici.
+// The catch-all route. @fastify/http-proxy registers it, and each request goes from there straight to undici.
 import httpProxy from '@fastify/http-proxy';
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
 import { visitOf } from '../front/fastify.js';
@@ -22,8 +22,8 @@ export async function relay(app: FastifyInstance, { streams }: { streams: OpenSt
     routes: ['/'],
     httpMethods: RELAYED_METHODS,
     proxyPayloads: false,
-    // The plugin would decode the path, and refuse some that are valid.
-    preRewrite: () => '/',
-    handler: forward,
+    // After every other preHandler, and the last step: on its way to the `handler` option the plugin would parse
+    // the URL three times, at a twentieth of a request's cost, and refuse some paths that are valid.
+    preHandler: forward,
   });
 }

@@ -1,9 +1,9 @@
 // The ways in which the Authorize button can get a token for a route. All of it is public.
 import type { AuthServer } from '../../auth/auth-server.js';
+import { envelopeOf } from '../../auth/grants/token-grant.js';
 import type { Site } from '../../front/site.js';
 import { Refusal } from '../../policy/refusal.js';
 import type { Route } from '../../routing/route.js';
-import { envelopeOf } from '../token-grant.js';
 import { blank } from './addresses.js';
 
 export interface SignIn {
