@@ -41,6 +41,7 @@ await startGateway(t, {
     main: { ...oidc.settings, token: { path: '/oauth/token', client } },
     legacy: {
       ...spring.settings,
+      envelope: {},
       token: { path: '/legacy/token', url: `${spring.url}/oauth/token`, client: spring.web, grants: ['password'] },
     },
   },

@@ -2,7 +2,11 @@
 import settings from './settings.js';
 import { attempt, showAccount, showAnswer, showCalls, showGateway } from './view.js';
 
-const ORDERS = { title: 'List my orders', path: '/app/orders', note: 'The service gets a bearer token.' };
+const ORDERS = {
+  title: 'List my orders',
+  path: '/app/orders',
+  note: 'The service gets a bearer token. This one echoes it; a real one would not.',
+};
 const WHO = { title: 'Ask who I am', path: '/session', note: 'The gateway answers this itself.' };
 
 async function send({ path }) {

@@ -57,7 +57,7 @@ function own(response, body) {
 export function showGateway() {
   byId('gateway').textContent = settings.gateway;
   for (const link of document.querySelectorAll('[data-on-gateway]'))
-    link.href = settings.gateway + link.dataset.onGateway;
+    link.href = settings.gateway + link.getAttribute('href');
 }
 
 /** `actions` maps each button's label to what it does. */

@@ -13,6 +13,14 @@ const ui = SwaggerUIBundle({
   responseInterceptor: (response) => editResponse(response, hints),
 });
 
+// The Authorize dialog would open scrolled to its last field, the pasted token, past the ways to sign in.
+main.addEventListener('focusin', ({ target, relatedTarget }) => {
+  const dialog = target.closest('.modal-ux');
+  if (!dialog || !relatedTarget?.matches('button') || dialog.contains(relatedTarget)) return;
+  dialog.querySelector('input')?.focus();
+  dialog.querySelector('.modal-ux-content').scrollTop = 0;
+});
+
 function element(tag, properties, ...children) {
   const node = Object.assign(document.createElement(tag), properties);
   node.append(...children);
