@@ -23,7 +23,8 @@ parser.on('child', (file) => {
     console.log(`${failed > 0 ? 'FAIL' : 'ok  '} ${file.name} (${pass})`);
   });
 });
-parser.on('assert', ({ ok, name, diag }) => {
+parser.on('assert', ({ ok, name, diag, time }) => {
+  if (process.env.TEST_TIMES) console.log(`     ${Math.round(time / 1000)} s`);
   if (!ok) console.log(`FAIL ${name}: exit status ${diag?.exitCode}, signal ${diag?.signal}`);
 });
 

@@ -64,6 +64,8 @@ export function createRedisClient(settings: Settings['redis']): RedisClient {
     ...impatient,
     ...place,
     autoResubscribe: false,
+    // The commands of one turn of the event loop leave in one write.
+    enableAutoPipelining: true,
     retryStrategy: soon,
     // A master that was demoted behind an unchanged name.
     reconnectOnError: (error) => error.message.includes('READONLY'),
