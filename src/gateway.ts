@@ -15,7 +15,7 @@ import { preflights } from './front/cors.js';
 import { addHooks } from './front/hooks.js';
 import { createListener, renewCertificate } from './front/listener.js';
 import { Traffic } from './front/traffic.js';
-import { createLog, type Log } from './observe/log.js';
+import { createLog, type Log, type LogOutput } from './observe/log.js';
 import { NO_METER } from './observe/meter.js';
 import { OpenStreams } from './proxy/open-streams.js';
 import { relay } from './proxy/relay.js';
@@ -31,9 +31,12 @@ export interface Gateway {
   readonly reloader: Reloader;
 }
 
-export function buildGateway(config: Config, askAll?: AskAll): Gateway {
+export function buildGateway(
+  config: Config,
+  { askAll, output }: { askAll?: AskAll; output?: LogOutput } = {},
+): Gateway {
   const { settings } = config;
-  const log = createLog(settings.log);
+  const log = createLog(settings.log, output);
   const monitor = settings.admin && new Monitor(running);
   const shared = createSharedState(settings, log, monitor ?? NO_METER);
   const reloader = new Reloader(config, shared, (next) => {

@@ -14,6 +14,11 @@ export interface Log {
   flush(): void;
 }
 
+export interface LogOutput {
+  write(line: string): void;
+  flush(): void;
+}
+
 const QUIET_MS = 60_000;
 const BATCH_MS = 20;
 const BATCH_CHARACTERS = 32_768;
@@ -24,7 +29,7 @@ export function writeLines(lines: string): void {
 }
 
 /** Gathers lines, as a system call for each would cost a fifth of a request. */
-function batchedOutput() {
+function batchedOutput(): LogOutput {
   let pending = '';
   const flush = (): void => {
     if (pending) writeLines(pending);
@@ -38,8 +43,7 @@ function batchedOutput() {
   return { write, flush };
 }
 
-export function createLog({ level }: Settings['log']): Log {
-  const output = batchedOutput();
+export function createLog({ level }: Settings['log'], output = batchedOutput()): Log {
   const logger = pino(
     { level, base: null, timestamp: pino.stdTimeFunctions.isoTime, formatters: { level: (name) => ({ level: name }) } },
     output,

@@ -29,7 +29,7 @@ export async function runWorker(): Promise<void> {
     });
 
   async function serve({ config, since }: ToWorker & { type: 'start' }): Promise<void> {
-    const gateway = buildGateway(config, askAll);
+    const gateway = buildGateway(config, { askAll });
     process.on('exit', gateway.log.flush).on('message', async (message: ToWorker) => {
       if (message.type === 'reload') await reload(gateway, message.loaded);
       if (message.type === 'question')

@@ -37,7 +37,7 @@ t.test('a port in use is named', async (t) => {
 });
 
 t.test('health is told on the admin listener alone, and SIGTERM ends the gateway with status 0', async (t) => {
-  const { gateway, url } = await startStack(t, { admin: { port: 0 }, routes: [{ prefix: '/api' }] });
+  const { gateway, url } = await startStack(t, { spawn: true, admin: { port: 0 }, routes: [{ prefix: '/api' }] });
   t.equal((await call(`${gateway.adminUrl}/healthz`)).status, 200);
   t.equal((await call(`${gateway.adminUrl}/readyz`)).status, 200);
   t.equal((await call(`${url}/healthz`)).status, 404);
@@ -46,6 +46,6 @@ t.test('health is told on the admin listener alone, and SIGTERM ends the gateway
 
 t.test('server.tls serves HTTPS', async (t) => {
   const { cert, certFile, keyFile } = selfSigned();
-  const { url } = await startStack(t, { server: { tls: { cert: certFile, key: keyFile } } });
+  const { url } = await startStack(t, { spawn: true, server: { tls: { cert: certFile, key: keyFile } } });
   t.equal((await call(url, { token: 'good', ca: cert })).json.headers['x-forwarded-proto'], 'https');
 });

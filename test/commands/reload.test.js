@@ -2,7 +2,7 @@ import { appendFileSync, mkdirSync, readdirSync, readFileSync, renameSync, symli
 import { dirname, join } from 'node:path';
 import t from 'tap';
 import { selfSigned } from '../support/certificates.js';
-import { startGateway, writeConfig } from '../support/gateway.js';
+import { spawnGateway, writeConfig } from '../support/gateway.js';
 import { call } from '../support/http.js';
 import { postedTwice, startLoad } from '../support/load.js';
 import { echoWebSockets, openWebSocket } from '../support/sockets.js';
@@ -10,7 +10,7 @@ import { startStack } from '../support/stack.js';
 import { tempFolder } from '../support/system.js';
 import { until } from '../support/wait.js';
 
-const { gateway, url, config, auth, upstream } = await startStack(t, { admin: { port: 0 } });
+const { gateway, url, config, auth, upstream } = await startStack(t, { spawn: true, admin: { port: 0 } });
 echoWebSockets(upstream);
 const marked = (mark, more) => ({
   ...config,
@@ -50,7 +50,7 @@ t.test("a ConfigMap's symlink swap is noticed", async (t) => {
   }
   publish('first');
   symlinkSync('..data/routes.yaml', join(folder, 'routes.yaml'));
-  const pod = await startGateway(t, undefined, { file: join(folder, 'routes.yaml') });
+  const pod = await spawnGateway(t, undefined, { file: join(folder, 'routes.yaml') });
   publish('second');
   t.ok(await shows('second', pod.url));
 });
@@ -120,7 +120,7 @@ t.test('100 reloads under load fail no request and leave no socket behind', asyn
 
 t.test('SIGHUP takes up a renewed certificate', async (t) => {
   const [old, renewed] = [selfSigned(), selfSigned()];
-  const secure = await startGateway(t, marked('tls', { server: { tls: { cert: old.certFile, key: old.keyFile } } }));
+  const secure = await spawnGateway(t, marked('tls', { server: { tls: { cert: old.certFile, key: old.keyFile } } }));
   writeFileSync(old.certFile, renewed.cert);
   writeFileSync(old.keyFile, renewed.key);
   secure.child.kill('SIGHUP');

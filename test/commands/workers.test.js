@@ -10,7 +10,7 @@ import { latch, until } from '../support/wait.js';
 const gate = latch();
 const handler = async ({ url, headers }, response) =>
   response.end((url === '/api/slow' && (await gate.opened)) || headers['x-mark']);
-const { node, config, upstream } = await startSignIn(t, { server: { workers: 2 }, handler });
+const { node, config, upstream } = await startSignIn(t, { spawn: true, server: { workers: 2 }, handler });
 const gateway = await node();
 const { pid } = gateway.child;
 const workers = () => readFileSync(`/proc/${pid}/task/${pid}/children`, 'utf8').trim().split(' ').map(Number);

@@ -1,7 +1,7 @@
 import t from 'tap';
 import { openPage, signIn, startBrowser } from '../support/browser.js';
 import { SESSION_SECRET } from '../support/cookies.js';
-import { startGateway } from '../support/gateway.js';
+import { spawnGateway } from '../support/gateway.js';
 import { startUpstream } from '../support/http.js';
 import { startOidc } from '../support/oidc.js';
 import { startRedis } from '../support/redis.js';
@@ -25,7 +25,7 @@ t.test('in Chromium one signs in, calls, outlives the access token, outlasts a r
     },
     routes: [{ prefix: '/app', upstream: upstream.url, tokenFrom: 'cookie', require: { scopes: 'orders:read' } }],
   };
-  const gateway = await startGateway(t, config);
+  const gateway = await spawnGateway(t, config);
   const page = await openPage(t, await startBrowser(t), `${origin}/app/orders?tab=2`);
   await signIn(page);
   await page.waitForURL(`${origin}/app/orders?tab=2`);
@@ -45,7 +45,7 @@ t.test('in Chromium one signs in, calls, outlives the access token, outlasts a r
   t.same([await fetchAll(10), oidc.calls.token], [Array(10).fill(200), before + 1]);
 
   await gateway.stop();
-  await startGateway(t, config);
+  await spawnGateway(t, config);
   t.same(await fetchAll(1), [200]);
   t.same(
     [await fetchAll(1, '/session/logout'), await fetchAll(1), await fetchAll(1, '/session', 'GET')],

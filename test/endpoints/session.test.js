@@ -201,7 +201,7 @@ t.test("revoking a session's access token ends its refresh token too", async (t)
 t.test('a node that loses Redis during a refresh costs nobody the session, and its sign-outs count', async (t) => {
   await one.admin({ subject: 'u1' }, 'DELETE');
   const link = await startLink(t, redis.port);
-  const island = await node({ redis: { url: `redis://127.0.0.1:${link.port}` } });
+  const island = await node({ redis: { url: `redis://127.0.0.1:${link.port}` } }, true);
   const [kept, ended] = [await startSession(island.url), await startSession(island.url)];
   await get(island, ended.cookie);
   const [gate, before] = [latch(), refreshes()];

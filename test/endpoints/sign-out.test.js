@@ -5,7 +5,7 @@ import { startRedis } from '../support/redis.js';
 import { startSignIn } from '../support/sign-in.js';
 import { latch, until } from '../support/wait.js';
 
-const { spring, redis, node, pair } = await startSignIn(t);
+const { spring, redis, node, pair } = await startSignIn(t, { spawn: true });
 const [one, two] = await pair();
 const entries = () => redis.client.zcard('postern:v1:{revocations}');
 

@@ -4,7 +4,7 @@ import { PASSWORD } from '../support/spring.js';
 import { until } from '../support/wait.js';
 
 const authServer = () => ({ singleSession: true });
-const [one, two] = await (await startSignIn(t, { authServer })).pair();
+const [one, two] = await (await startSignIn(t, { spawn: true, authServer })).pair();
 const headers = { authorization: `Basic ${btoa('mobile:mobile-secret')}` };
 
 t.test('a new sign-in ends the earlier one with its refresh token, and the old device is told why', async (t) => {

@@ -20,6 +20,7 @@ async function survives(t, url, options, upstreams, fault) {
 t.test('one of two targets is killed', async (t) => {
   const targets = [await startUpstream(t, ok), await startUpstream(t, ok)];
   const { node } = await startSignIn(t, {
+    spawn: true,
     services: { api: { targets: targets.map(({ url }) => url) } },
     routes: [{ prefix: '/api', upstream: 'api' }],
   });
@@ -28,7 +29,7 @@ t.test('one of two targets is killed', async (t) => {
 });
 
 t.test('the gateways are restarted in turn behind nginx', async (t) => {
-  const { node, upstream } = await startSignIn(t, { handler: ok });
+  const { node, upstream } = await startSignIn(t, { spawn: true, handler: ok });
   const ports = [await freePort(), await freePort()];
   const nodes = await Promise.all(ports.map((port) => node({ server: { port } })));
   const [{ access_token: token }, { access_token: ended }] = [await nodes[0].login(), await nodes[0].login()];
@@ -46,7 +47,7 @@ t.test('the gateways are restarted in turn behind nginx', async (t) => {
 });
 
 t.test('Redis freezes', async (t) => {
-  const { pair, redis, upstream } = await startSignIn(t, { handler: ok });
+  const { pair, redis, upstream } = await startSignIn(t, { spawn: true, handler: ok });
   const [one, two] = await pair();
   const [{ access_token: token }, { access_token: ended }] = [await one.login(), await one.login()];
   await survives(t, one.url, { token }, [upstream], async (load) => {
@@ -60,7 +61,7 @@ t.test('Redis freezes', async (t) => {
 });
 
 t.test('the auth server stops', async (t) => {
-  const { node, spring, upstream } = await startSignIn(t, { handler: ok });
+  const { node, spring, upstream } = await startSignIn(t, { spawn: true, handler: ok });
   const gateway = await node();
   const [{ access_token: token }, { access_token: uncached }] = [await gateway.login(), await gateway.login()];
   await survives(t, gateway.url, { token }, [upstream], () => spring.stop());
@@ -73,6 +74,7 @@ t.test(
     const gate = latch();
     const handler = ({ url }, response) => url === '/api/slow' && gate.opened.then(() => response.end('done'));
     const { node, upstream } = await startSignIn(t, {
+      spawn: true,
       handler,
       server: { shutdownGrace: '3s' },
       routes: [{ prefix: '/api', access: 'public' }],

@@ -4,6 +4,7 @@ import { ALICE, startStack } from '../support/stack.js';
 
 const big = 'b'.repeat(12_000);
 const { url, upstream, auth, gateway } = await startStack(t, {
+  spawn: true,
   tokens: { other: ALICE, [big]: ALICE },
   routes: [
     { prefix: '/read', name: 'reading', require: { scopes: 'read' } },

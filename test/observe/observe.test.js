@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { json } from 'node:stream/consumers';
 import t from 'tap';
 import { tool } from '../../scripts/tools.js';
-import { CLI, startGateway, writeConfig } from '../support/gateway.js';
+import { CLI, spawnGateway, writeConfig } from '../support/gateway.js';
 import { call, startUpstream } from '../support/http.js';
 import { startRedis } from '../support/redis.js';
 import { startStack } from '../support/stack.js';
@@ -81,7 +81,7 @@ t.test('on a terminal the log is readable, and request text cannot drive it', as
 t.test('without tracing, traceparent passes as it is and no OpenTelemetry SDK is loaded', async (t) => {
   const spy = join(tempFolder(), 'spy.cjs');
   writeFileSync(spy, "process.on('exit', () => console.error(Object.keys(require.cache).join('\\n')));");
-  const plain = await startGateway(t, { ...config, redis: undefined }, { env: { NODE_OPTIONS: `--require ${spy}` } });
+  const plain = await spawnGateway(t, { ...config, redis: undefined }, { env: { NODE_OPTIONS: `--require ${spy}` } });
   t.equal(
     (await call(`${plain.url}/api`, { token: 'good', headers: { traceparent } })).json.headers.traceparent,
     traceparent,
@@ -96,7 +96,7 @@ t.test('with tracing, spans for the request, the verification and the upstream g
   const collector = await startUpstream(t, async (request, response) =>
     response.end(void batches.push(await json(request))),
   );
-  const traced = await startGateway(t, {
+  const traced = await spawnGateway(t, {
     ...config,
     redis: undefined,
     tracing: { otlpUrl: collector.url, sampleRatio: 0 },

@@ -14,6 +14,7 @@ const MARKUP = '<img/src=x/onerror=document.title=1><b>bold</b>';
 
 const [browser, redis, spare] = await Promise.all([startBrowser(t), startRedis(t), startUpstream(t)]);
 const { gateway, url, auth } = await startStack(t, {
+  spawn: true,
   admin: { port: 0, token: ADMIN_TOKEN },
   redis: { url: redis.url },
   tokens: { [TOKEN]: { sub: MARKUP, client_id: 'web', scope: 'read' } },

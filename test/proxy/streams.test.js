@@ -5,7 +5,7 @@ import { PassThrough, Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import t from 'tap';
 import { selfSigned } from '../support/certificates.js';
-import { startGateway } from '../support/gateway.js';
+import { spawnGateway } from '../support/gateway.js';
 import { call, open, startUpstream } from '../support/http.js';
 import { startStack } from '../support/stack.js';
 import { freePort } from '../support/system.js';
@@ -139,7 +139,7 @@ t.test("an upstream's certificate is verified, against its own name", async (t) 
     });
   }
   writeFileSync(trusted.certFile, trusted.cert + wrongName.cert);
-  const { url } = await startGateway(t, { routes }, { env: { NODE_EXTRA_CA_CERTS: trusted.certFile } });
+  const { url } = await spawnGateway(t, { routes }, { env: { NODE_EXTRA_CA_CERTS: trusted.certFile } });
   const answers = await Promise.all(
     routes.map(({ prefix }) => call(url + prefix, { headers: { host: 'public.example' } })),
   );

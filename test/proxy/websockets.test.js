@@ -12,6 +12,7 @@ import { inSeconds, startStack } from '../support/stack.js';
 import { until } from '../support/wait.js';
 
 const { spring, upstream, pair } = await startSignIn(t, {
+  spawn: true,
   cors: { origins: 'https://app.example.com' },
   authServer: () => ({ cache: { ttl: '2s' } }),
   routes: [

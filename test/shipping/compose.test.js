@@ -3,7 +3,7 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import t from 'tap';
 import { parse } from 'yaml';
-import { postern, startGateway } from '../support/gateway.js';
+import { postern, spawnGateway } from '../support/gateway.js';
 import { call, sendJson, startUpstream } from '../support/http.js';
 import { startIntrospection } from '../support/introspection.js';
 import { startNginx } from '../support/nginx.js';
@@ -50,7 +50,7 @@ t.test('nginx, two gateways and Redis verify a token once, and outlive a node', 
   t.strictSame(await redis.client.config('GET', 'appendonly'), ['appendonly', 'yes']);
 
   const onLoopback = { server: { trustProxies: ['127.0.0.1/32'] }, admin: { port: 0 }, redis: { url: redis.url } };
-  const gateways = await Promise.all(nodeNames.map(() => startGateway(t, { ...routes, ...onLoopback }, { env })));
+  const gateways = await Promise.all(nodeNames.map(() => spawnGateway(t, { ...routes, ...onLoopback }, { env })));
   await until(async () => (await redis.client.client('LIST')).trim().split('\n').length > gateways.length);
   const nginx = await startNginx(
     t,

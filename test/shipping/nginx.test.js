@@ -5,7 +5,7 @@ import http2 from 'node:http2';
 import { PassThrough } from 'node:stream';
 import { json, text } from 'node:stream/consumers';
 import t from 'tap';
-import { startGateway } from '../support/gateway.js';
+import { spawnGateway } from '../support/gateway.js';
 import { call, open, sendJson, startUpstream } from '../support/http.js';
 import { startIntrospection } from '../support/introspection.js';
 import { startNginx } from '../support/nginx.js';
@@ -18,7 +18,7 @@ let handle;
 const echo = await startUpstream(t);
 const scripted = await startUpstream(t, (request, response) => handle(request, response));
 const auth = await startIntrospection(t, { good: { sub: 'alice' }, [LONG_TOKEN]: { sub: 'bob' } });
-const gateway = await startGateway(t, {
+const gateway = await spawnGateway(t, {
   server: { trustProxies: ['127.0.0.1/32'] },
   authServers: { main: auth.settings },
   routes: [

@@ -1,4 +1,4 @@
-// Runs the built CLI as a user would.
+// Runs the built gateway.
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -25,17 +25,40 @@ export async function postern(t, args, { env, cwd, input = '' } = {}) {
   return { status: await run.exited, stdout: run.stdout, stderr: run.stderr };
 }
 
-/** `postern start`, once it listens. Adds `url`, `adminUrl`, `file`, `logs()` and `logged(test)` to the process. */
-export async function startGateway(t, config, { env, files, file = writeConfig(config, files) } = {}) {
-  const run = startProcess(t, process.execPath, [CLI, 'start', '-c', file], { env: { ...process.env, ...env } });
+function withLog(run) {
   const logs = () =>
     run.stdout
       .split('\n')
       .slice(0, -1)
       .map((line) => JSON.parse(line));
-  const logged = (test) => until(() => logs().find(test), `a log line for ${test}`);
-  const listening = () => logs().find((line) => line.msg === 'listening');
+  return Object.assign(run, { logs, logged: (test) => until(() => logs().find(test), `a log line for ${test}`) });
+}
+
+/** `postern start`, once it listens. Adds `url`, `adminUrl`, `file`, `logs()` and `logged(test)` to the process. */
+export async function spawnGateway(t, config, { env, files, file = writeConfig(config, files) } = {}) {
+  const run = withLog(
+    startProcess(t, process.execPath, [CLI, 'start', '-c', file], { env: { ...process.env, ...env } }),
+  );
+  const listening = () => run.logs().find((line) => line.msg === 'listening');
   await until(() => listening() || run.child.exitCode !== null, 'the gateway to listen');
   if (!listening()) throw new Error(`The gateway did not start:\n${run.stderr}${run.stdout}`);
-  return Object.assign(run, { url: listening().url, adminUrl: listening().adminUrl, file, logs, logged });
+  return Object.assign(run, { url: listening().url, adminUrl: listening().adminUrl, file });
+}
+
+/** The same on real sockets in the test's own process, which saves a second. It takes no signal and watches no file. */
+export async function startGateway(t, config, { files, file = writeConfig(config, files) } = {}) {
+  const [{ loadConfig }, { buildGateway }, { listen }] = await Promise.all(
+    ['config/load', 'gateway', 'processes/serve'].map((name) => import(`../../dist/${name}.js`)),
+  );
+  const [loaded, run] = [loadConfig(file), withLog({ stdout: '', file })];
+  const write = (line) => {
+    run.stdout += line;
+  };
+  const gateway = buildGateway(loaded, { output: { write, flush() {} } });
+  const stop = () => gateway.app.close();
+  t.teardown(() => {
+    gateway.app.server.closeAllConnections();
+    return stop();
+  });
+  return Object.assign(run, await listen(gateway, loaded.settings.server), { stop });
 }

@@ -1,4 +1,4 @@
-import { startGateway } from './gateway.js';
+import { spawnGateway, startGateway } from './gateway.js';
 import { call, startUpstream } from './http.js';
 import { startRedis } from './redis.js';
 import { PASSWORD, startSpring } from './spring.js';
@@ -25,10 +25,11 @@ function withVerbs(gateway) {
 /**
  * Legacy Spring, a real Redis, and `node(overrides)` to start a gateway with every sign-in and sign-out endpoint.
  * `authServer(spring)` adds to its settings. The auth server is told of no logout unless that says so.
+ * With `spawn` each gateway is a process.
  */
 export async function startSignIn(
   t,
-  { spring: options, authServer, routes = [{ prefix: '/api' }], handler, ...rest } = {},
+  { spring: options, authServer, routes = [{ prefix: '/api' }], handler, spawn, ...rest } = {},
 ) {
   const [spring, redis, upstream] = await Promise.all([
     startSpring(t, options),
@@ -51,7 +52,8 @@ export async function startSignIn(
     routes: routes.map((route) => ({ upstream: upstream.url, ...route })),
     ...rest,
   };
-  const node = async (overrides) => withVerbs(await startGateway(t, { ...config, ...overrides }));
+  const node = async (overrides, asProcess = spawn) =>
+    withVerbs(await (asProcess ? spawnGateway : startGateway)(t, { ...config, ...overrides }));
   return { spring, redis, upstream, config, node, pair: () => Promise.all([node(), node()]) };
 }
 

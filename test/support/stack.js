@@ -1,4 +1,4 @@
-import { startGateway } from './gateway.js';
+import { spawnGateway, startGateway } from './gateway.js';
 import { startUpstream } from './http.js';
 import { startIntrospection } from './introspection.js';
 
@@ -6,9 +6,12 @@ export const ALICE = { sub: 'u-1', username: 'alice', client_id: 'web', scope: '
 
 /**
  * A gateway with one scripted auth server and one upstream. Routes lead to that upstream unless they name
- * another. The token `good` is Alice's. `node()` starts one more gateway on the same config.
+ * another. The token `good` is Alice's. `node()` starts one more gateway on the same config. With `spawn` each is a process.
  */
-export async function startStack(t, { routes = [{ prefix: '/' }], tokens, authServer, handler, files, ...rest } = {}) {
+export async function startStack(
+  t,
+  { routes = [{ prefix: '/' }], tokens, authServer, handler, files, spawn, ...rest } = {},
+) {
   const auth = await startIntrospection(t, { good: ALICE, ...tokens });
   const upstream = await startUpstream(t, handler);
   const config = {
@@ -16,7 +19,7 @@ export async function startStack(t, { routes = [{ prefix: '/' }], tokens, authSe
     routes: routes.map((route) => ({ ...route, upstream: (route.upstream ?? '$').replace('$', upstream.url) })),
     ...rest,
   };
-  const node = () => startGateway(t, config, { files });
+  const node = () => (spawn ? spawnGateway : startGateway)(t, config, { files });
   const gateway = await node();
   return { gateway, url: gateway.url, auth, upstream, config, node };
 }

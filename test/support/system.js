@@ -7,9 +7,6 @@ import { createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 
-// tap's loaders would double the start-up time of each Node program that a test runs.
-delete process.env.NODE_OPTIONS;
-
 const folders = [];
 const children = new Set();
 process.on('exit', () => {

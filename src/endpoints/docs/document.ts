@@ -5,7 +5,7 @@ export type Fields = Record<string, unknown>;
 
 export const MAX_MIB = 8;
 /** In characters, once aliases and references are written out. */
-export const MAX_EXPANDED = 2 * MAX_MIB * 2 ** 20;
+const MAX_EXPANDED = 2 * MAX_MIB * 2 ** 20;
 export const MAX_DEPTH = 200;
 
 export const isFields = (value: unknown): value is Fields =>
