@@ -4,7 +4,7 @@ import t from 'tap';
 import { parse } from 'yaml';
 import { loadConfig } from '../../dist/index.js';
 import { selfSigned } from '../support/certificates.js';
-import { postern, spawnGateway } from '../support/gateway.js';
+import { postern, startGateway } from '../support/gateway.js';
 import { call, sendJson, startUpstream } from '../support/http.js';
 import { GATEWAY_CLIENT, startOidc } from '../support/oidc.js';
 import { startSpring } from '../support/spring.js';
@@ -28,7 +28,10 @@ async function init(t, url, file = newFile()) {
 async function serve(t, { text }, secret = '') {
   const upstream = await startUpstream(t);
   const config = `${text.replace('http://localhost:3000', upstream.url)}server: { host: 127.0.0.1, port: 0 }\n`;
-  const { url } = await spawnGateway(t, config, { env: { GATEWAY_SECRET: secret } });
+  const usual = process.env.GATEWAY_SECRET;
+  process.env.GATEWAY_SECRET = secret;
+  const { url } = await startGateway(t, config);
+  process.env.GATEWAY_SECRET = usual;
   return (token) => call(`${url}/api`, { token });
 }
 

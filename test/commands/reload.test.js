@@ -115,7 +115,9 @@ t.test('100 reloads under load fail no request and leave no socket behind', asyn
     await shows(`round ${round}`);
   }
   t.same([await load.stop(), postedTwice(upstream)], [[], 0]);
-  t.ok(descriptors() <= before + 15, `${before} descriptors before, ${descriptors()} after`);
+  // Nine requests at a time leave at most nine connections in each of the two pools, and from the client.
+  t.ok(descriptors() <= before + 27, `${before} descriptors before, ${descriptors()} after`);
+  t.ok(await until(() => descriptors() <= before));
 });
 
 t.test('SIGHUP takes up a renewed certificate', async (t) => {

@@ -48,5 +48,9 @@ export function copyCheckout(keep = () => true) {
 /** The demo's and the tests' packages that are installed in `folder`. */
 export function devPackagesIn(folder) {
   const { devDependencies } = JSON.parse(read('package.json'));
-  return Object.keys(devDependencies).filter((name) => existsSync(join(folder, 'node_modules', name)));
+  // The tests use these too, but they are there because Fastify and @fastify/http-proxy need them.
+  const shared = ['ajv', 'ws'];
+  return Object.keys(devDependencies).filter(
+    (name) => !shared.includes(name) && existsSync(join(folder, 'node_modules', name)),
+  );
 }

@@ -1,6 +1,6 @@
 import { fileURLToPath } from 'node:url';
 import t from 'tap';
-import { postern, startGateway } from '../support/gateway.js';
+import { postern, spawnGateway } from '../support/gateway.js';
 import { call, sendJson, startUpstream } from '../support/http.js';
 import { startSpring } from '../support/spring.js';
 
@@ -21,7 +21,7 @@ t.test('a gateway started from the imported file routes as Zuul did', async (t) 
   const eureka = await startUpstream(t, (_request, response) => sendJson(response, 200, { application: { instance } }));
   const AUTH = `${new URL(spring.url).origin}/uaa`;
   const env = { PORT: '0', ORDERS_URL: upstream.url, USERS: `127.0.0.1:${upstream.port}`, EUREKA: eureka.url, AUTH };
-  const gateway = await startGateway(t, stdout, { env });
+  const gateway = await spawnGateway(t, stdout, { env });
   const { access_token: token } = await spring.issue('u1');
   const get = (path) => call(`${gateway.url}/gw/api${path}`, { token, headers: { cookie: 'b=2', 'x-debug': '1' } });
 
