@@ -9,6 +9,7 @@ import { runRound, startWrk } from './wrk.js';
 const TURN_MS = 50;
 /** For the requests that were in flight when the last turn ended. */
 const SETTLE_MS = 50;
+const ACCEPT_MS = 1000;
 
 /** Gives each runner `seconds` of load, in turns, and resolves with the CPU seconds and requests of each. */
 async function takeTurns(runners, seconds) {
@@ -36,6 +37,8 @@ async function measureRounds(scope, contenders, { warmup, rounds, seconds }) {
     const wrk = startWrk(scope, contender, { ...contender.load, seconds: limit });
     await until(() => wrk.sent() > contender.load.connections, `load on ${contender.name}`);
     wrk.pause();
+    // Node accepts one connection per turn of its event loop, which under load can take many seconds for all.
+    await delay(ACCEPT_MS);
     runners.push({ pid: contender.pid, wrk });
   }
   console.error('Warming up');

@@ -30,9 +30,11 @@ export function startWrk(scope, { name, url }, { seconds, connections, path, hea
   async function finished() {
     if ((await wrk.exited) !== 0) throw failure();
     const figures = JSON.parse(wrk.stdout.trim().split('\n').at(-1));
-    const { requests, non2xx, socketErrors } = figures;
+    const { requests, non2xx, socketErrors, timeouts } = figures;
     if (requests === 0 || non2xx > 0 || socketErrors > 0) {
-      throw new Error(`${name}: ${requests} answers, ${non2xx} of them not 2xx, and ${socketErrors} socket errors.`);
+      throw new Error(
+        `${name}: ${requests} answers, ${non2xx} of them not 2xx, and ${socketErrors} socket errors (${timeouts} timeouts).`,
+      );
     }
     return figures;
   }

@@ -34,7 +34,7 @@ function done(summary, latency)
   for _, thread in ipairs(threads) do refused = refused + thread:get("non2xx") end
   local errors = summary.errors
   print(string.format(
-    '{"requests":%d,"microseconds":%d,"p99":%d,"non2xx":%d,"socketErrors":%d}',
+    '{"requests":%d,"microseconds":%d,"p99":%d,"non2xx":%d,"socketErrors":%d,"timeouts":%d}',
     summary.requests, summary.duration, latency:percentile(99), refused,
-    errors.connect + errors.read + errors.write + errors.timeout))
+    errors.connect + errors.read + errors.write + errors.timeout, errors.timeout))
 end

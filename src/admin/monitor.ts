@@ -1,7 +1,9 @@
 // Gathers this process's figures for the admin listener.
+
 import { Activity, type Second } from '../observe/activity.js';
 import type { Meter, Served, Tier } from '../observe/meter.js';
-import { Metrics, type Reading, type Sample } from '../observe/metrics.js';
+import { Metrics, type Reading } from '../observe/metrics.js';
+import type { Sample } from '../observe/tallies.js';
 import type { Refusal } from '../policy/refusal.js';
 import { type Running, servicesOf, statusOf } from './status.js';
 

@@ -104,6 +104,7 @@ export async function openDrySite(config: Config, { withStore }: { withStore: bo
   const note = (_fields: unknown, message: string): void => void notes.push(message);
   const log: Log = {
     info() {},
+    request() {},
     warn: note,
     error: note,
     seldom: (_key, fields, message) => note(fields, message),

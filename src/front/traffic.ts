@@ -39,7 +39,7 @@ export class Traffic {
   /** For what was refused before it became a request. */
   unparsed(id: string, refusal: Refusal, { config }: Site): void {
     const served = { id, status: refusal.status, error: refusal.code, reason: refusal.reason };
-    if (config.settings.log.access) this.log.info(served, 'request');
+    if (config.settings.log.access) this.log.request(served);
     this.meter.served(served, refusal);
   }
 
@@ -65,7 +65,7 @@ export class Traffic {
     const { access } = visit.site.config.settings.log;
     if (!access && !visit.trace && this.meter === NO_METER) return;
     const served = servedOf(visit, response);
-    if (access) this.log.info(served, 'request');
+    if (access) this.log.request(served);
     visit.trace?.end(served);
     // How long a stream stayed open is no latency.
     this.meter.served(visit.isStream ? { ...served, ms: undefined } : served, visit.refusal);

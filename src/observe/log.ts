@@ -1,11 +1,14 @@
 import { pino } from 'pino';
 import type { Settings } from '../config/schema/index.js';
+import type { Served } from './meter.js';
 import { readable } from './readable.js';
 
 type Fields = object;
 
 export interface Log {
   info(fields: Fields, message: string): void;
+  /** The access log's line, at `info`. */
+  request(served: Served): void;
   warn(fields: Fields, message: string): void;
   error(fields: Fields, message: string): void;
   /** An error that every request could cause. Each `key` is told once a minute, with a count of the rest. */
@@ -19,6 +22,7 @@ export interface LogOutput {
   flush(): void;
 }
 
+const INFO = 30;
 const QUIET_MS = 60_000;
 const BATCH_MS = 20;
 const BATCH_CHARACTERS = 32_768;
@@ -48,9 +52,18 @@ export function createLog({ level }: Settings['log'], output = batchedOutput()):
     { level, base: null, timestamp: pino.stdTimeFunctions.isoTime, formatters: { level: (name) => ({ level: name }) } },
     output,
   );
+  let stamp = { at: 0, start: '' };
   const told = new Map<string, { at: number; since: number }>();
   return {
     info: (fields, message) => logger.info(fields, message),
+    // The line that pino would write, without its look at each field: this runs for every request.
+    request(served) {
+      if (logger.levelVal > INFO) return;
+      const now = Date.now();
+      if (now !== stamp.at)
+        stamp = { at: now, start: `{"level":"info","time":"${new Date(now).toISOString()}","msg":"request",` };
+      output.write(`${stamp.start}${JSON.stringify(served).slice(1)}\n`);
+    },
     warn: (fields, message) => logger.warn(fields, message),
     error: (fields, message) => logger.error(fields, message),
     seldom(key, fields, message, level = 'error') {

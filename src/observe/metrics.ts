@@ -1,24 +1,24 @@
 // Prometheus metrics. Every label's values come from routes.yaml, from discovery or from a fixed set.
+
 import { createRequire } from 'node:module';
-import type { Aggregator, Histogram, MetricObjectWithValues, MetricValue, Registry } from 'prom-client';
+import type { Aggregator, Registry } from 'prom-client';
 import type { Served, Tier } from './meter.js';
+import { Durations, type Sample, Tally } from './tallies.js';
 
 type Prometheus = typeof import('prom-client');
 
 /** Loaded on first use, and file by file: prom-client's entry point would bring OpenTelemetry's API along. */
-function prometheus(): Pick<Prometheus, 'Registry' | 'AggregatorRegistry' | 'Counter' | 'Gauge' | 'Histogram'> {
+function prometheus(): Pick<Prometheus, 'Registry' | 'AggregatorRegistry' | 'Counter' | 'Gauge'> {
   const part = (name: string) => createRequire(import.meta.url)(`prom-client/lib/${name}.js`);
   return {
     Registry: part('registry'),
     AggregatorRegistry: part('cluster'),
     Counter: part('counter'),
     Gauge: part('gauge'),
-    Histogram: part('histogram'),
   };
 }
 
-export type MetricValues = MetricObjectWithValues<MetricValue<string>>[];
-export type Sample = [value: number, ...labels: string[]];
+export type MetricValues = object[];
 
 /** A figure that is read when Prometheus asks. `across` says how those of several workers combine. */
 export interface Reading {
@@ -28,35 +28,17 @@ export interface Reading {
   read(): Sample[];
 }
 
-const BUCKETS = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30];
-
-/** Counts by two labels. prom-client's own counter would build a key from its labels on every request. */
-class Tally {
-  private readonly counts = new Map<string, Map<string | number, number>>();
-
-  add(first: string, second: string | number): void {
-    const inner = this.counts.get(first) ?? new Map<string | number, number>();
-    if (inner.size === 0) this.counts.set(first, inner);
-    inner.set(second, (inner.get(second) ?? 0) + 1);
-  }
-
-  read = (): Sample[] =>
-    [...this.counts].flatMap(([first, inner]) =>
-      Array.from(inner, ([second, count]): Sample => [count, first, String(second)]),
-    );
-}
-
 export class Metrics {
   private readonly registry: Registry = new (prometheus().Registry)();
   private readonly requests = new Tally();
   private readonly refusals = new Tally();
   private readonly lookups = new Tally();
-  private readonly latency = this.histogram(
+  private readonly latency = new Durations(
     'postern_request_duration_seconds',
     'route',
     'From a request to the end of its answer. Open streams are left out.',
   );
-  private readonly authLatency = this.histogram(
+  private readonly authLatency = new Durations(
     'postern_auth_server_duration_seconds',
     'auth_server',
     'Calls to the auth server.',
@@ -109,7 +91,7 @@ export class Metrics {
   served({ route = '', status, error, reason = '', ms }: Served): void {
     this.requests.add(route, status);
     if (error) this.refusals.add(error, reason);
-    if (ms !== undefined) this.latency.observe({ route }, ms / 1000);
+    if (ms !== undefined) this.latency.observe(route, ms / 1000);
   }
 
   lookUp(authServer: string, tier: Tier): void {
@@ -117,21 +99,11 @@ export class Metrics {
   }
 
   authCall(authServer: string, seconds: number): void {
-    this.authLatency.observe({ auth_server: authServer }, seconds);
+    this.authLatency.observe(authServer, seconds);
   }
 
-  values(): Promise<MetricValues> {
-    return this.registry.getMetricsAsJSON();
-  }
-
-  private histogram(name: string, label: string, help: string): Histogram {
-    return new (prometheus().Histogram)({
-      name,
-      help,
-      labelNames: [label],
-      buckets: BUCKETS,
-      registers: [this.registry],
-    });
+  async values(): Promise<MetricValues> {
+    return [...(await this.registry.getMetricsAsJSON()), this.latency.read(), this.authLatency.read()];
   }
 }
 

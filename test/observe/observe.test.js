@@ -46,6 +46,7 @@ t.test('the metrics count requests, refusals, tiers and state, and pass promtool
     'postern_token_lookups_total{auth_server="main",tier="verifier"} 2',
     'postern_token_lookups_total{auth_server="main",tier="refused"} 1',
     'postern_auth_server_duration_seconds_count{auth_server="main"} 2',
+    'postern_auth_server_duration_seconds_bucket{auth_server="main",le="+Inf"} 2',
     'postern_redis_up 1',
   ];
   t.same(
