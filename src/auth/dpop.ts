@@ -4,7 +4,7 @@ import { EmbeddedJWK } from 'jose/jwk/embedded';
 import { calculateJwkThumbprint } from 'jose/jwk/thumbprint';
 import { compactVerify } from 'jose/jws/compact/verify';
 import { ALGORITHMS } from '../config/public-key.js';
-import { type Claims, claimAt, isClaims } from '../policy/identity.js';
+import { type Claims, claimAt, claimText, isClaims } from '../policy/identity.js';
 import { Refusal } from '../policy/refusal.js';
 import { decodePath } from '../routing/readings.js';
 import { digest } from '../store/seal.js';
@@ -29,6 +29,8 @@ export interface ProvenRequest {
 const badProof = (reason: string, message: string) =>
   new Refusal('invalid_dpop_proof', `dpop_${reason}`, `The DPoP proof ${message}.`);
 
+const peekProof = (proof: string) => (proof.length <= MAX_PROOF_LENGTH ? peekJwt(proof) : undefined);
+
 /** RFC 3986 §6.2.2 and §6.2.3. An escaped slash stays apart from a real one. */
 function normalized(url: unknown): string | undefined {
   const parsed = typeof url === 'string' ? URL.parse(url.replace(/^ws/i, 'http')) : null;
@@ -44,6 +46,25 @@ async function thumbprintOf(jwk: Claims): Promise<string | undefined> {
   return calculateJwkThumbprint(jwk as JWK).catch(() => undefined);
 }
 
+function isFresh(iat: number, clockSkew: number): boolean {
+  const age = Date.now() - iat * 1000;
+  return age >= -clockSkew && age <= MAX_AGE_MS + clockSkew;
+}
+
+const isSelfSigned = (proof: string): Promise<boolean> =>
+  compactVerify(proof, EmbeddedJWK, { algorithms: PROOF_ALGORITHMS }).then(Boolean, () => false);
+
+/**
+ * The same for two proofs that the auth server would judge alike, so that one's answer may serve the other.
+ * Anyone can copy a proof's header, so one that is not fresh and signed stands only for itself.
+ */
+export async function gistOfProof(proof: string, clockSkew: number): Promise<string> {
+  const { htm, htu, nonce, iat } = peekProof(proof)?.payload ?? {};
+  const holds = typeof iat === 'number' && isFresh(iat, clockSkew) && (await isSelfSigned(proof));
+  // The first part holds the key.
+  return JSON.stringify(holds ? [proof.split('.', 1)[0], ...[htm, htu, nonce].map(claimText)] : proof);
+}
+
 /** `claims` are those of the verified token. The cheap checks come first, and the proof is spent last. */
 export async function checkProof(
   { proof = '', method, url, token }: ProvenRequest,
@@ -53,7 +74,7 @@ export async function checkProof(
   const boundTo = claimAt(claims, 'cnf.jkt');
   if (typeof boundTo !== 'string') throw badToken('dpop_unbound', 'The token is not bound to a DPoP key.');
   if (!proof) throw badProof('missing', 'is missing');
-  const { header, payload } = (proof.length <= MAX_PROOF_LENGTH && peekJwt(proof)) || {};
+  const { header, payload } = peekProof(proof) ?? {};
   const { jti, htm, iat, ath } = payload ?? {};
   if (
     header?.typ !== 'dpop+jwt' ||
@@ -65,13 +86,11 @@ export async function checkProof(
     throw badProof('malformed', 'is malformed, or there are several');
   }
   if (htm !== method || !isProofFor(proof, url)) throw badProof('target', 'is for another method or URL');
-  const [age, { clockSkew }] = [Date.now() - iat * 1000, server.settings];
-  if (age > MAX_AGE_MS + clockSkew || age < -clockSkew) throw badProof('age', 'is too old, or from the future');
+  const { clockSkew } = server.settings;
+  if (!isFresh(iat, clockSkew)) throw badProof('age', 'is too old, or from the future');
   if (ath !== digest(token)) throw badProof('token', 'is for another token');
   if ((await thumbprintOf(header.jwk)) !== boundTo) throw badProof('key', "is made with another key than the token's");
-  if (!(await compactVerify(proof, EmbeddedJWK, { algorithms: PROOF_ALGORITHMS }).catch(() => false))) {
-    throw badProof('signature', 'has no valid signature');
-  }
+  if (!(await isSelfSigned(proof))) throw badProof('signature', 'has no valid signature');
   // Remembered for as long as any node could take it for fresh.
   const [name, life] = [digest(`${boundTo} ${jti}`), MAX_AGE_MS + 3 * clockSkew];
   const { records, standby } = server.shared;

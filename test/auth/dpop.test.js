@@ -1,13 +1,14 @@
 import { createHash, randomUUID } from 'node:crypto';
-import { calculateJwkThumbprint, exportJWK, generateKeyPair, SignJWT } from 'jose';
+import { calculateJwkThumbprint, decodeJwt, exportJWK, generateKeyPair, SignJWT } from 'jose';
 import * as openid from 'openid-client';
 import t from 'tap';
 import { startGateway } from '../support/gateway.js';
-import { call, startUpstream } from '../support/http.js';
+import { call, sendJson, startUpstream } from '../support/http.js';
 import { CLI_CLIENT, startOidc } from '../support/oidc.js';
 import { startRedis } from '../support/redis.js';
 import { ALICE, inSeconds, startStack } from '../support/stack.js';
 import { freePort } from '../support/system.js';
+import { latch, until } from '../support/wait.js';
 
 const [mine, other] = [await generateKeyPair('ES256', { extractable: true }), await generateKeyPair('ES256')];
 const jwk = await exportJWK(mine.publicKey);
@@ -151,6 +152,27 @@ t.test('the auth server is told the public URL only for a proof that names it', 
       [undefined, undefined, true],
     ],
   );
+});
+
+t.test('refreshes share a call only if their proofs are fresh, signed by one key, and have one nonce', async (t) => {
+  const gate = latch();
+  const endpoint = await startUpstream(t, ({ headers }, response) =>
+    gate.opened.then(() => sendJson(response, 200, { access_token: decodeJwt(headers.dpop).jti })),
+  );
+  const stack = await startStack(t, { authServer: () => ({ token: { path: '/token', url: endpoint.url } }) });
+  const form = { grant_type: 'refresh_token', refresh_token: 'r', client_id: 'spa' };
+  const refresh = async (claims, key) =>
+    (await call(`${stack.url}/token`, { form, headers: { dpop: await proof(claims, {}, key) } })).json.access_token;
+  const first = refresh({ jti: 'first' });
+  await until(() => endpoint.requests.length === 1);
+  const later = [
+    refresh({ jti: 'twin' }),
+    refresh({ jti: 'forged' }, other.privateKey),
+    refresh({ jti: 'old', iat: inSeconds(-120) }),
+    refresh({ jti: 'retry', nonce: 'n' }),
+  ];
+  await until(() => endpoint.requests.length === 4).finally(gate.open);
+  t.same(await Promise.all([first, ...later]), ['first', 'first', 'forged', 'old', 'retry']);
 });
 
 t.test('a proof that this node has seen stays spent while Redis is away', async (t) => {

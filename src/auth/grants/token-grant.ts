@@ -7,6 +7,7 @@ import { sharedFlight } from '../../store/shared-flight.js';
 import { StoreUnavailable } from '../../store/store.js';
 import type { Answer } from '../../upstreams/http-client.js';
 import type { AuthServer } from '../auth-server.js';
+import { gistOfProof } from '../dpop.js';
 import { type Opened, openAnswer } from '../envelope.js';
 import { ownTime } from '../jwt-parts.js';
 import type { Issued } from './grants.js';
@@ -79,8 +80,8 @@ async function refresh(server: AuthServer, request: ClientRequest, { headers, fo
 
   const sorted = new URLSearchParams(request.parameters);
   sorted.sort();
-  // Of a DPoP proof only its key counts, which is in its header.
-  const sameness = JSON.stringify([server.name, request.authorization, String(sorted), headers?.dpop?.split('.', 1)]);
+  const proof = headers?.dpop && (await gistOfProof(headers.dpop, server.settings.clockSkew));
+  const sameness = JSON.stringify([server.name, request.authorization, String(sorted), proof]);
   const asText = async () =>
     ask().then((answer) => JSON.stringify({ ...answer, body: answer.body.toString('base64') }));
   const answer = JSON.parse(await sharedFlight(server.shared.records, sameness, asText, GATHER_MS));
