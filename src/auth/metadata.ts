@@ -8,9 +8,15 @@ export interface Metadata {
   find(key: string): Promise<string | undefined>;
   /** As `find`, where nothing works without it. `setting` is the key in routes.yaml that would stand in. */
   need(key: string, setting: string): Promise<string>;
+  /** Whether the issuer publishes `true` under `key`. */
+  promises(key: string): Promise<boolean>;
 }
 
 export const withoutSlash = (url: unknown): string => String(url).replace(/\/$/, '');
+
+/** The RFCs compare exactly, but `issuer` in routes.yaml may be typed with or without a last slash. */
+export const isIssuer = (named: unknown, issuer: string): boolean =>
+  typeof named === 'string' && withoutSlash(named) === withoutSlash(issuer);
 
 export function metadataUrls(issuer: string): string[] {
   const { origin, pathname } = new URL(issuer);
@@ -29,7 +35,7 @@ export function createMetadata(issuer: string | undefined, backchannel: Backchan
       const document = answer.status === 200 ? parseClaims(answer.body.toString()) : undefined;
       if (typeof document?.issuer !== 'string') continue;
       // RFC 8414 §3.3: metadata that names another issuer must not be used.
-      if (withoutSlash(document.issuer) === withoutSlash(issuer)) return document;
+      if (isIssuer(document.issuer, issuer)) return document;
       const advice = `The metadata names the issuer ${document.issuer.slice(0, 200)}. Use that, or set each url yourself.`;
       throw backchannel.unavailable('auth_metadata', advice);
     }
@@ -39,13 +45,17 @@ export function createMetadata(issuer: string | undefined, backchannel: Backchan
     );
   }
 
-  async function find(key: string): Promise<string | undefined> {
+  async function published(key: string): Promise<unknown> {
     if (!issuer) return undefined;
     loading ??= load(issuer).catch((error) => {
       loading = undefined;
       throw error;
     });
-    const url = (await loading)[key];
+    return (await loading)[key];
+  }
+
+  async function find(key: string): Promise<string | undefined> {
+    const url = await published(key);
     return typeof url === 'string' && /^https?:/.test(url) && URL.canParse(url) ? url : undefined;
   }
 
@@ -56,5 +66,5 @@ export function createMetadata(issuer: string | undefined, backchannel: Backchan
     throw backchannel.unavailable('auth_metadata', `The issuer's metadata has no ${key}. Set ${setting}.`);
   }
 
-  return { find, need };
+  return { find, need, promises: async (key) => (await published(key)) === true };
 }

@@ -1,7 +1,8 @@
 // Cookie sessions: the gateway runs the authorization-code flow, with PKCE and state, as a confidential client.
 import type { FastifyInstance } from 'fastify';
+import type { AuthServer } from '../auth/auth-server.js';
 import { endedHereOnly } from '../auth/grants/tell-auth-server.js';
-import { withoutSlash } from '../auth/metadata.js';
+import { isIssuer } from '../auth/metadata.js';
 import { sessionClient, sessionTokens } from '../auth/sessions/session-tokens.js';
 import { signOut } from '../auth/sessions/sign-out.js';
 import { publicUrlOf } from '../front/caller.js';
@@ -35,6 +36,16 @@ async function login(call: Call) {
   return call.reply.redirect(url.href);
 }
 
+/** RFC 9207 §2.4: a code from another server must not be shown to this one. */
+async function checkIssuer({ settings, metadata }: AuthServer, iss: string | undefined): Promise<void> {
+  const { issuer, session, token } = settings;
+  if (iss && issuer && !isIssuer(iss, issuer)) throw badCallback('The answer is from another issuer.');
+  // With both URLs given, a sign-in must work without metadata.
+  if (iss || (session?.authorizeUrl && token?.url)) return;
+  if (await metadata.promises('authorization_response_iss_parameter_supported'))
+    throw badCallback('The answer does not name its issuer.');
+}
+
 async function callback(call: Call) {
   const { reply, visit, server } = call;
   const { state = '', code, error, iss } = Object.fromEntries(new URLSearchParams(visit.query));
@@ -43,10 +54,7 @@ async function callback(call: Call) {
   const spent = `state:${digest(state)}`;
   if (!pending || (await store.get(spent)))
     throw badCallback('This sign-in was not begun in this browser, has expired, or was used.');
-  // RFC 9207: a code from another server must not be shown to this one.
-  const { issuer } = server.settings;
-  if (iss && issuer && withoutSlash(iss) !== withoutSlash(issuer))
-    throw badCallback('The answer is from another issuer.');
+  await checkIssuer(server, iss);
   if (error || !code) {
     throw new Refusal('access_denied', 'sign_in_refused', 'The auth server did not sign you in.', {
       detail: error?.match(/^[a-z_]{1,40}$/)?.[0],

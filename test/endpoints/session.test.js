@@ -134,6 +134,25 @@ t.test("a wrong, reused or another browser's state is refused, and unfinished si
   t.equal(await status(again, mine.cookie), 400, 'not even with a new code');
 });
 
+t.test('a callback must name the issuer where its metadata promises that, and never another', async (t) => {
+  const issuer = await startUpstream(t, (_request, response) =>
+    sendJson(response, 200, {
+      issuer: issuer.url,
+      authorization_endpoint: `${spring.url}/oauth/authorize`,
+      authorization_response_iss_parameter_supported: true,
+    }),
+  );
+  const { url } = await node(withMain({ issuer: issuer.url, session: sessionAt(spring, { authorizeUrl: undefined }) }));
+  const { callback, cookie } = await beginSession(url);
+  const status = async (query) => (await call(callback + query, { headers: { cookie } })).status;
+  t.same(
+    [await status(''), await status('&iss=http://other.test'), await status(`&iss=${issuer.url}`)],
+    [400, 400, 302],
+  );
+  const byHand = await node(withMain({ issuer: issuer.url }));
+  t.same([(await startSession(byHand.url)).answer.status, issuer.requests.length], [302, 1]);
+});
+
 t.test('writes and WebSockets from a foreign origin are refused', async (t) => {
   const { cookie } = await startSession(one.url);
   const write = async (headers, path) => (await get(one, cookie, { method: 'POST', headers, path })).status;

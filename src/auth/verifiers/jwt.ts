@@ -1,7 +1,7 @@
 import { compactVerify } from 'jose/jws/compact/verify';
 import { fixedKey } from '../../config/schema/verifiers.js';
 import { type JwtParts, peekJwt } from '../jwt-parts.js';
-import { withoutSlash } from '../metadata.js';
+import { isIssuer } from '../metadata.js';
 import { badToken, notAnAccessToken } from '../token-checks.js';
 import { fetchJwks, fetchTokenKey, type VerifyingKey, verifyingKey } from './jwt-keys.js';
 import { isAccessToken } from './jwt-kind.js';
@@ -44,10 +44,8 @@ export function jwtVerifier(parts: VerifierParts): Verifier {
       const decoded = peekJwt(token);
       if (!decoded || decoded.header.b64 === false) throw badToken('malformed_token', 'The token is not a JWT.');
       if (!(await isSigned(token, decoded))) throw badToken('signature', "The token's signature is not valid.");
-      const { iss } = decoded.payload;
-      if (issuer && (typeof iss !== 'string' || withoutSlash(iss) !== withoutSlash(issuer))) {
+      if (issuer && !isIssuer(decoded.payload.iss, issuer))
         throw badToken('issuer', 'The token is from another issuer.');
-      }
       if (!isAccessToken(decoded, parts.audiences)) throw notAnAccessToken();
       return decoded.payload;
     },
