@@ -18,6 +18,19 @@ const callbackUrl = ({ visit, server }: Call): string =>
 const badCallback = (message: string) =>
   new Refusal('invalid_request', 'bad_callback', `${message} Please sign in again.`);
 
+function notSignedIn(error: string | undefined): Refusal {
+  const details = { detail: error?.match(/^[a-z_]{1,40}$/)?.[0] };
+  // RFC 6749 §4.1.2.1: a redirect cannot carry a 500 or a 503, so these two stand for them.
+  return error === 'server_error' || error === 'temporarily_unavailable'
+    ? new Refusal(
+        'auth_unavailable',
+        'auth_failing',
+        'The auth server could not sign you in. Try again shortly.',
+        details,
+      )
+    : new Refusal('access_denied', 'sign_in_refused', 'The auth server did not sign you in.', details);
+}
+
 async function login(call: Call) {
   const { settings, metadata } = call.server;
   const { authorizeUrl, scopes } = sessionsOf(call.visit, call.server).settings;
@@ -55,11 +68,7 @@ async function callback(call: Call) {
   if (!pending || (await store.get(spent)))
     throw badCallback('This sign-in was not begun in this browser, has expired, or was used.');
   await checkIssuer(server, iss);
-  if (error || !code) {
-    throw new Refusal('access_denied', 'sign_in_refused', 'The auth server did not sign you in.', {
-      detail: error?.match(/^[a-z_]{1,40}$/)?.[0],
-    });
-  }
+  if (error || !code) throw notSignedIn(error);
   const tokens = await sessionTokens(server, {
     grant_type: 'authorization_code',
     code,

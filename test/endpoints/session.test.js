@@ -128,6 +128,7 @@ t.test("a wrong, reused or another browser's state is refused, and unfinished si
   );
   t.equal(await status(mine.callback.replace(/code=[^&]+/, 'code=wrong'), mine.cookie), 400);
   t.equal(await status(mine.callback.replace(/code=[^&]+/, 'error=access_denied'), mine.cookie), 403);
+  t.equal(await status(mine.callback.replace(/code=[^&]+/, 'error=temporarily_unavailable'), mine.cookie), 503);
   t.equal((await redis.client.keys('*:s[et][sa]*')).length, before);
   t.equal(await status(mine.callback, `${theirs.cookie}; ${mine.cookie}`), 302);
   const again = (await call(mine.begun.headers.location)).headers.location;
