@@ -1,5 +1,6 @@
 // OpenID Connect user info, or legacy Spring's serialized principal.
 import { type Claims, claimAt, isClaims, type Json } from '../../policy/identity.js';
+import { headerOf } from '../../upstreams/http-client.js';
 import { type Opened, openAnswer } from '../envelope.js';
 import { identityOf } from '../identity.js';
 import { peekJwt } from '../jwt-parts.js';
@@ -8,6 +9,7 @@ import { diagnose } from './diagnose.js';
 import type { Verifier, VerifierParts } from './verifier.js';
 
 const SECRET_KEY = /passw|pwd|secret|credential|salt|token_?value|(access|refresh|id)_?token|session_?id|^token$/i;
+const BEARER_ERROR = /\berror\s*=\s*"?(invalid_token|insufficient_scope)\b/;
 /** Any shorter, and a token could be part of a name by chance. */
 const TELLING_LENGTH = 16;
 
@@ -32,11 +34,13 @@ function fromPrincipal({ details: _details, userAuthentication: _user, oauth2Req
   return { ...rest, ...standard, oauth2Request: { clientId, scope, resourceIds } };
 }
 
-function saysNo({ status, verdict, content }: Opened): boolean {
+function saysNo({ status, verdict, content }: Opened, challenge = ''): boolean {
   if (verdict === 'unavailable') return false;
   if (status === 401) return true;
   // Spring Boot's page for a 404 or a 500 has an `error` key too.
   if (status !== 200 && status !== 400 && status !== 403) return false;
+  // OpenID Connect Core §5.3.3: the error is in the challenge, and there need be no body.
+  if (status !== 200 && BEARER_ERROR.test(challenge)) return true;
   return (
     verdict === 'failed' ||
     Boolean(content?.error) ||
@@ -51,8 +55,9 @@ export function userInfoVerifier({ settings, backchannel, metadata }: VerifierPa
     async verify(token, urgent) {
       const url = settings.userInfo?.url ?? (await metadata.need('userinfo_endpoint', 'userInfo.url'));
       const headers = { authorization: `Bearer ${token}` };
-      const answer = openAnswer(await backchannel.send({ url, headers, urgent, repeatable: true }), settings);
-      if (saysNo(answer)) throw inactiveToken();
+      const raw = await backchannel.send({ url, headers, urgent, repeatable: true });
+      const answer = openAnswer(raw, settings);
+      if (saysNo(answer, headerOf(raw, 'www-authenticate'))) throw inactiveToken();
       const { status, verdict, content } = answer;
       if (status !== 200 || verdict === 'unavailable' || !content)
         throw backchannel.unavailable(...diagnose(answer, 'userInfo.url'));
