@@ -143,3 +143,12 @@ t.test(
     t.equal(await other(sign({ jti: 'not cached' }, { kid: 'one' })), 200);
   },
 );
+
+t.test('a key set with nothing that can be verified with is a fault of the server, not of the token', async (t) => {
+  const keys = [
+    generateKeyPairSync('ed448').publicKey.export({ format: 'jwk' }),
+    { ...rsa.publicKey.export({ format: 'jwk' }), alg: 'RSA-OAEP' },
+  ];
+  const jwks = await startUpstream(t, (_request, response) => sendJson(response, 200, { keys }));
+  t.equal(await (await gatewayFor(t, { jwt: { jwksUrl: jwks.url } }))(sign({})), 503);
+});

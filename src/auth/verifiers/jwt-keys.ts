@@ -36,9 +36,12 @@ export async function fetchJwks({ settings, backchannel, metadata }: VerifierPar
   const answer = openAnswer(await backchannel.send({ url, repeatable: true }), settings);
   const listed = answer.status === 200 && answer.content?.keys;
   if (!Array.isArray(listed)) throw backchannel.unavailable(...diagnose(answer, 'jwt.jwksUrl'));
-  const keys = listed.flatMap(fromJwk);
+  const keys = listed.flatMap(fromJwk).filter(({ algorithms }) => algorithms.length > 0);
   if (keys.length > 0) return keys;
-  throw backchannel.unavailable('auth_keys', 'The key set holds no usable signing key. RSA needs 2048 bits or more.');
+  throw backchannel.unavailable(
+    'auth_keys',
+    'The key set holds no usable signing key: RSA of 2048 bits or more, P-256, P-384, P-521 or Ed25519.',
+  );
 }
 
 const JAVA_NAMES: [RegExp, string][] = [
