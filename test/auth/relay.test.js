@@ -83,6 +83,7 @@ t.test('relay: exchange asks once per token and audience, and never falls back t
     refused: [400, { error: 'invalid_target' }],
     broken: [500, {}],
     hollow: [200, {}],
+    saml: [200, { access_token: 'x', issued_token_type: 'urn:ietf:params:oauth:token-type:saml2', token_type: 'N_A' }],
     busy: [429, { code: 429 }],
     barred: [400, { error: 'unauthorized_client' }],
     client: [401, { error: 'invalid_client' }],

@@ -39,13 +39,14 @@ async function exchange(server: AuthServer, token: string, { expiresAt }: Verifi
   const answer = openTokenAnswer(await postForm(server, await tokenUrlOf(server), request), server);
   const { status, verdict, content } = answer;
   const issued = content?.access_token;
-  if (
-    status === 200 &&
-    (verdict ?? 'ok') === 'ok' &&
-    typeof issued === 'string' &&
-    isWellFormed(issued) &&
-    !namesOtherKind(content?.issued_token_type)
-  ) {
+  if (status === 200 && (verdict ?? 'ok') === 'ok' && typeof issued === 'string' && isWellFormed(issued)) {
+    // RFC 8693 §2.2.1: `access_token` may hold any kind of token, and `token_type: N_A` says that it is another.
+    if (namesOtherKind(content?.issued_token_type) || namesOtherKind(content?.token_type)) {
+      throw backchannel.unavailable(
+        'auth_exchange',
+        "The token exchange gave no access token. Check the auth server's policy for the gateway's client.",
+      );
+    }
     const renewAt = renewalTime(content, startedAt) ?? startedAt + settings.cache.ttl;
     return { outcome: `Bearer ${issued}`, renewAt: Math.min(renewAt, expiresAt) };
   }
