@@ -222,9 +222,11 @@ t.test('a revoked token cannot be traded for a new one', async (t) => {
     t.equal(
       (await one.grant({ grant_type: 'urn:ietf:params:oauth:grant-type:token-exchange', subject_token }, { headers }))
         .json.error,
-      'invalid_grant',
+      'invalid_request',
     );
   }
+  const form = { grant_type: 'urn:ietf:params:oauth:grant-type:jwt-bearer', assertion: out.access_token };
+  t.equal((await one.grant(form, { headers })).json.error, 'invalid_grant');
   t.equal(spring.callsTo('/oauth/token').length, before);
 });
 

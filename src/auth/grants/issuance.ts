@@ -17,7 +17,8 @@ export interface TokenRequest {
   forSession: boolean;
 }
 
-const endedGrant = (reason: Reason) => new Refusal('invalid_grant', reason, revokedToken(reason).message);
+const endedGrant = (reason: Reason, code: 'invalid_grant' | 'invalid_request' = 'invalid_grant') =>
+  new Refusal(code, reason, revokedToken(reason).message);
 
 function endOf(token: string, seconds: Claims[string], fallback: number): number {
   const exp = ownTime(token, 'exp') ?? 0;
@@ -81,15 +82,20 @@ export async function recordSignIn(
   }
 }
 
-/** Throws `invalid_grant` if the token, or the sign-in that it stems from, has been ended here. */
-export async function refuseEnded(server: AuthServer, token: string): Promise<void> {
+/** Why the token, or the sign-in that it stems from, has been ended here. */
+async function endedBecause(server: AuthServer, token: string): Promise<Reason | undefined> {
   const id = tokenId(token);
-  const reason =
+  return (
     server.shared.revocations.reasonFor(id) ??
     (await server.grants.read(async (grants) => {
       const record = await grants.find(id);
       return record && grants.endedBecause(record.grant);
-    }));
+    }))
+  );
+}
+
+export async function refuseEnded(server: AuthServer, refreshToken: string): Promise<void> {
+  const reason = await endedBecause(server, refreshToken);
   if (reason) throw endedGrant(reason);
 }
 
@@ -105,9 +111,10 @@ async function isCutOff(server: AuthServer, token: string): Promise<boolean> {
 }
 
 /** The auth server is not told of every revocation, so it would trade such a token for a new one. */
-export async function refuseTrade(server: AuthServer, token: string): Promise<void> {
-  await refuseEnded(server, token);
-  if (await isCutOff(server, token)) throw endedGrant('revoked');
+export async function refuseTrade(server: AuthServer, token: string, grantType: string): Promise<void> {
+  const reason = (await endedBecause(server, token)) ?? ((await isCutOff(server, token)) && 'revoked');
+  // RFC 8693 §2.2.2 sets another error for an exchange than other grants have.
+  if (reason) throw endedGrant(reason, grantType === EXCHANGE_GRANT ? 'invalid_request' : 'invalid_grant');
 }
 
 /** New tokens keep their grant's age, so that a refresh is no way around the revocation of a subject or client. */

@@ -93,7 +93,8 @@ export async function requestTokens(server: AuthServer, request: ClientRequest, 
   const startedAt = Date.now();
   const grantType = request.parameters.get('grant_type') ?? '';
   if (isRefresh(grantType)) return refresh(server, request, asking);
-  for (const token of TRADED.flatMap((name) => request.parameters.getAll(name))) await refuseTrade(server, token);
+  for (const token of TRADED.flatMap((name) => request.parameters.getAll(name)))
+    await refuseTrade(server, token, grantType);
   const answer = await postForm(server, await tokenUrlOf(server), request, asking.headers);
   const issued = tokensIn(answer, server);
   if (issued)
