@@ -1,3 +1,4 @@
+import { text } from 'node:stream/consumers';
 import t from 'tap';
 import { call, sendJson, startUpstream } from '../support/http.js';
 import { startLink } from '../support/link.js';
@@ -245,4 +246,27 @@ t.test('a logout holds while the auth server fails, and can be sent again until 
     [await gateway.status('known'), (await gateway.logout('known')).status, (await gateway.logout('known')).status],
     [401, 204, 401],
   );
+});
+
+t.test('a logout revokes as the client that the caller names, and spends its assertion once', async (t) => {
+  const revoked = [];
+  const server = await startUpstream(t, async (request, response) => {
+    const form = Object.fromEntries(new URLSearchParams(await text(request)));
+    if (request.url === '/revoke') revoked.push([form.token, form.client_id, form.client_assertion]);
+    sendJson(response, 200, { sub: 'u', access_token: 'access', refresh_token: 'refresh' });
+  });
+  const main = {
+    userInfo: { url: server.url },
+    token: { path: '/oauth/token', url: server.url, client: spring.web },
+    revocation: { url: `${server.url}/revoke` },
+    logout: { path: '/logout' },
+  };
+  const gateway = await node({ redis: undefined, authServers: { main } }, false);
+  await gateway.grant({ grant_type: 'authorization_code', code: 'c', client_assertion: 'first' });
+  await call(`${gateway.url}/logout`, { token: 'access', form: { client_assertion: 'second' } });
+  await call(`${gateway.url}/logout`, { token: 'unseen', form: { client_id: 'spa' } });
+  t.same(revoked, [
+    ['refresh', undefined, 'second'],
+    ['unseen', 'spa', undefined],
+  ]);
 });

@@ -34,7 +34,8 @@ function asIssuedTo({ settings }: AuthServer, client: string | undefined, parame
   const ours = [settings.token?.client, settings.session?.client, settings.client].find(
     (known) => known && known.id === (client ?? known.id),
   );
-  if (ours && !parameters.has('client_secret')) return asClient(parameters, ours, settings);
+  const proves = parameters.has('client_secret') || parameters.has('client_assertion');
+  if (ours && !proves) return asClient(parameters, ours, settings);
   if (client && !parameters.has('client_id')) parameters.set('client_id', client);
   return { parameters, authorization: undefined, client, lent: false };
 }
@@ -59,13 +60,16 @@ export async function logOutThere(
       `logout.url answered ${status} with a failure. Check it, and logout.method.`,
     );
   }
-  const tokens = Object.entries({ refresh_token: refresh, access_token: token });
+  // A client assertion may be good for one call only. RFC 7009 §2.1 has the access token end with its refresh token.
+  const hasOneCall = refresh && credentials?.has('client_assertion');
+  const tokens = Object.entries({ refresh_token: refresh, access_token: hasOneCall ? undefined : token });
+  const owner = client ?? credentials?.get('client_id') ?? undefined;
   for (const [hint, ended] of tokens) {
     if (!ended) continue;
     const parameters = new URLSearchParams([...(credentials ?? [])].filter(([name]) => name.startsWith('client_')));
     parameters.set('token', ended);
     parameters.set('token_type_hint', hint);
-    if (await revokeThere(server, asIssuedTo(server, client, parameters))) {
+    if (await revokeThere(server, asIssuedTo(server, owner, parameters))) {
       const advice =
         'The auth server would not revoke a token at logout. A client with a secret of its own has to send it along.';
       throw backchannel.unavailable('auth_logout', advice);
