@@ -4,7 +4,7 @@ import { rewriteExactly } from '../auth/exact-json.js';
 import { envelopeOf, openTokenAnswer } from '../auth/grants/token-grant.js';
 import { diagnose } from '../auth/verifiers/diagnose.js';
 import { type Claims, claimAt, claimText } from '../policy/identity.js';
-import type { Answer } from '../upstreams/http-client.js';
+import { type Answer, headerOf } from '../upstreams/http-client.js';
 
 const MESSAGE_KEYS = ['msg', 'message'];
 const OAUTH_ERROR = /^[a-z]+(_[a-z]+)+$/;
@@ -18,7 +18,8 @@ function asJson(answer: Answer, status: number, text: string): Answer {
   };
 }
 
-export function standardAnswer(answer: Answer, server: AuthServer): Answer {
+/** `authorization` is the caller's own header, never the lent client's. */
+export function standardAnswer(answer: Answer, server: AuthServer, authorization: string | undefined): Answer {
   const opened = openTokenAnswer(answer, server);
   const { status, verdict, outer, content } = opened;
   const isTokenless = verdict === 'ok' && typeof content?.access_token !== 'string';
@@ -51,5 +52,9 @@ export function standardAnswer(answer: Answer, server: AuthServer): Answer {
     .map(claimText)
     .find(Boolean);
   const usual = error === 'invalid_client' ? 401 : 400;
-  return asJson(answer, status === 429 ? status : usual, unwrapped({ error, error_description: description }));
+  const refusal = asJson(answer, status === 429 ? status : usual, unwrapped({ error, error_description: description }));
+  // RFC 6749 §5.2: a client that tried Basic is told that scheme again.
+  if (refusal.status === 401 && /^basic /i.test(authorization ?? '') && !headerOf(answer, 'www-authenticate'))
+    refusal.headers.push(['www-authenticate', 'Basic realm="postern"']);
+  return refusal;
 }

@@ -28,7 +28,8 @@ async function answerWithTokens({ reply, visit, server }: Call, request: ClientR
   if (limit) await countRequest(visit, `${kind} ${server.name}`, limit, limit.by && named);
   for (const name of NEEDED.get(required(request.parameters, 'grant_type')) ?? []) required(request.parameters, name);
   const answer = await requestTokens(server, request, { headers: callerHeaders(visit, await tokenUrlOf(server)) });
-  return sendAnswer(reply, server.settings.token?.response === 'standard' ? standardAnswer(answer, server) : answer);
+  if (server.settings.token?.response !== 'standard') return sendAnswer(reply, answer);
+  return sendAnswer(reply, standardAnswer(answer, server, request.lent ? undefined : request.authorization));
 }
 
 export async function tokenEndpoints(app: FastifyInstance): Promise<void> {

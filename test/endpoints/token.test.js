@@ -1,6 +1,7 @@
 import * as openid from 'openid-client';
 import t from 'tap';
-import { call } from '../support/http.js';
+import { startGateway } from '../support/gateway.js';
+import { call, sendJson, startUpstream } from '../support/http.js';
 import { dump, startSignIn } from '../support/sign-in.js';
 import { PASSWORD } from '../support/spring.js';
 import { latch, until } from '../support/wait.js';
@@ -155,4 +156,18 @@ t.test('a wrong lent secret is 503, not a 401 that would blame the user', async 
   ).node();
   t.equal((await gateway.login()).error, 'auth_unavailable');
   t.ok(await gateway.logged(({ msg }) => msg.includes("refuses the gateway's client web")));
+});
+
+t.test("invalid_client in an envelope challenges the caller's own client, and is 503 for the lent one", async (t) => {
+  const server = await startUpstream(t, (_request, response) =>
+    sendJson(response, 200, { code: 1, data: { error: 'invalid_client' } }),
+  );
+  const token = { path: '/token', url: server.url, client: spring.web, response: 'standard' };
+  const { url } = await startGateway(t, {
+    authServers: { main: { ...spring.settings, envelope: {}, token } },
+    routes: [],
+  });
+  const grant = (headers) => call(`${url}/token`, { form: { grant_type: 'authorization_code', code: 'c' }, headers });
+  t.match(await grant(mobile), { status: 401, headers: { 'www-authenticate': /^Basic / } });
+  t.equal((await grant()).status, 503);
 });
