@@ -1,5 +1,6 @@
 // An ioredis client for one server, Sentinel or Cluster, that never queues and never gives up.
 import { createRequire } from 'node:module';
+import { isIP } from 'node:net';
 import type { Cluster, Redis } from 'ioredis';
 import type { Settings } from '../config/schema/index.js';
 
@@ -57,7 +58,8 @@ export function createRedisClient(settings: Settings['redis']): RedisClient {
         host,
         port: Number(url?.port || 6379),
         db: databaseOf(settings),
-        tls: tls && { ...tls, servername: /[a-z]$/i.test(host ?? '') && !host?.includes(':') ? host : undefined },
+        // Neither ioredis nor Node sends a server name unasked, and an address may not be one.
+        tls: tls && { ...tls, servername: host && !isIP(host) ? host : undefined },
       };
   return new ioredis.Redis({
     ...connection,

@@ -2,6 +2,7 @@
 import t from 'tap';
 import { createMemoryStore } from '../../dist/store/memory.js';
 import { createRedisStore } from '../../dist/store/redis.js';
+import { createRedisClient } from '../../dist/store/redis-client.js';
 import { settingsOf } from '../support/config.js';
 import { startRedis } from '../support/redis.js';
 import { until } from '../support/wait.js';
@@ -56,4 +57,11 @@ t.test('a node notices a write of which no news came', async (t) => {
     .incr('postern:v1:{revocations}:writes')
     .exec();
   t.ok(await until(() => heard.includes('silent')));
+});
+
+t.test('over TLS any host name is sent as the server name, and no address is', async (t) => {
+  // The client is lazy, so none of these is dialled.
+  const nameFor = (host) =>
+    createRedisClient(settingsOf({ redis: { url: `rediss://${host}` }, routes: [] }).redis).options.tls.servername;
+  t.strictSame(['redis-1', '127.0.0.1', '[::1]'].map(nameFor), ['redis-1', undefined, undefined]);
 });
