@@ -1,4 +1,4 @@
-// An ioredis client for one server, Sentinel or Cluster, that never queues and never gives up.
+// An ioredis client for one server, Sentinel or Cluster, that never queues for a connection and never gives up.
 import { createRequire } from 'node:module';
 import { isIP } from 'node:net';
 import type { Cluster, Redis } from 'ioredis';
@@ -31,6 +31,7 @@ export function createRedisClient(settings: Settings['redis']): RedisClient {
   };
   const impatient = { lazyConnect: true, enableOfflineQueue: false };
   if (settings.cluster) {
+    // Unlike the others, it sends a command again after a closed connection or CLUSTERDOWN, up to 16 times.
     return new ioredis.Cluster(settings.cluster, {
       ...impatient,
       redisOptions: connection,
