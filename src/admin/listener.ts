@@ -6,7 +6,7 @@ import { refusalOf } from '../front/thrown.js';
 import type { Log } from '../observe/log.js';
 import { type MetricValues, metricsText } from '../observe/metrics.js';
 import { PLAIN_ERRORS } from '../policy/error-body.js';
-import { mergeStatus } from './merge.js';
+import { mergeReadiness, mergeStatus } from './merge.js';
 import type { AskAll, Monitor, Status } from './monitor.js';
 
 const PAGE = new URL('../observe/status-page/', import.meta.url);
@@ -37,7 +37,7 @@ export function createAdmin(
 
   admin.get('/healthz', async () => ({ status: 'ok' }));
   admin.get('/readyz', async (_request, reply) => {
-    const reason = monitor.notReady();
+    const reason = mergeReadiness((await askAll({ about: 'readiness' })) as Status['notReady'][]);
     return reason ? reply.code(503).send({ status: 'not ready', reason }) : { status: 'ready' };
   });
   admin.get('/metrics', async (_request, reply) => {

@@ -1,6 +1,7 @@
 // Adds up what several workers say of themselves. Of a state, the worst counts.
 import { MAX_REFUSALS } from '../observe/activity.js';
 import type { Status } from './monitor.js';
+import { REVOCATIONS_UNREAD } from './status.js';
 
 const sum = <T>(items: T[], read: (item: T) => number | undefined): number =>
   items.reduce((total, item) => total + (read(item) ?? 0), 0);
@@ -35,6 +36,12 @@ function mergeAuthServers(all: Status[]): Status['authServers'] {
   });
 }
 
+/** A worker that starts or stops gets no connection, so the others do. One that lacks the revocations gets its share. */
+export function mergeReadiness(reasons: Status['notReady'][]): Status['notReady'] {
+  if (reasons.includes(REVOCATIONS_UNREAD)) return REVOCATIONS_UNREAD;
+  return reasons.includes(null) ? null : (reasons[0] as string);
+}
+
 export function mergeStatus(given: Status[]): Status {
   const all = given.toSorted((a, b) => a.startedAt.localeCompare(b.startedAt));
   const oldest = all[0] as Status;
@@ -43,6 +50,7 @@ export function mergeStatus(given: Status[]): Status {
   return {
     ...oldest,
     workers: all.length,
+    notReady: mergeReadiness(all.map(({ notReady }) => notReady)),
     redis: all.some(({ redis }) => redis === 'away') ? 'away' : oldest.redis,
     inFlight: sum(all, ({ inFlight }) => inFlight),
     openStreams: sum(all, ({ openStreams }) => openStreams),

@@ -8,7 +8,7 @@ import type { Refusal } from '../policy/refusal.js';
 import { type Running, servicesOf, statusOf } from './status.js';
 
 /** `second` is the one that is not over yet, in seconds since 1970. */
-export type Question = { about: 'metrics' } | { about: 'status'; second: number };
+export type Question = { about: 'metrics' | 'readiness' } | { about: 'status'; second: number };
 /** Puts a question to every process of this gateway. */
 export type AskAll = (question: Question) => Promise<unknown[]>;
 export type Status = ReturnType<typeof statusOf> & { history: Second[]; refusals: ReturnType<Activity['refusals']> };
@@ -80,11 +80,8 @@ export class Monitor implements Meter {
     this.metrics.authCall(authServer, seconds);
   }
 
-  notReady(): string | null {
-    return this.now().notReady;
-  }
-
   async answer(question: Question): Promise<unknown> {
+    if (question.about === 'readiness') return this.now().notReady;
     if (question.about === 'status') return this.status(question.second);
     // Not in the constructor, as the parts that they read are built with this meter.
     if (!this.gauged) this.metrics.add(gauges(this.now));

@@ -82,9 +82,11 @@ export function statusOf({ site, shared: { store, revocations }, ...running }: R
   };
 }
 
+export const REVOCATIONS_UNREAD = 'the revocations in Redis have not been read';
+
 /** Why the node should get no traffic, or null if it should. */
 export function whyNotReady(draining: boolean, listening: boolean, { store }: SharedState): string | null {
   if (draining) return 'shutting down';
   if (!listening) return 'not listening';
-  return store.journal.read ? null : 'the revocations in Redis have not been read';
+  return store.journal.read ? null : REVOCATIONS_UNREAD;
 }

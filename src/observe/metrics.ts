@@ -1,7 +1,7 @@
 // Prometheus metrics. Every label's values come from routes.yaml, from discovery or from a fixed set.
 
 import { createRequire } from 'node:module';
-import type { Aggregator, Registry } from 'prom-client';
+import type { Aggregator, MetricObject, Registry } from 'prom-client';
 import type { Served, Tier } from './meter.js';
 import { Durations, type Sample, Tally } from './tallies.js';
 
@@ -19,6 +19,7 @@ function prometheus(): Pick<Prometheus, 'Registry' | 'AggregatorRegistry' | 'Cou
 }
 
 export type MetricValues = object[];
+type MetricWithValues = MetricObject & { values?: unknown };
 
 /** A figure that is read when Prometheus asks. `across` says how those of several workers combine. */
 export interface Reading {
@@ -110,4 +111,12 @@ export class Metrics {
 /** The values of one process or of several, in Prometheus's text format. */
 export function metricsText(processes: MetricValues[]): Promise<string> {
   return prometheus().AggregatorRegistry.aggregate(processes).metrics();
+}
+
+/** The sums that never fall: those of counters and histograms. */
+export function countsOf(processes: MetricValues[]): MetricValues {
+  const sums = prometheus().AggregatorRegistry.aggregate(processes).getMetricsAsArray() as MetricWithValues[];
+  return sums
+    .filter(({ type, aggregator }) => String(type) !== 'gauge' && aggregator === 'sum')
+    .map(({ name, help, type, aggregator, values }) => ({ name, help, type, aggregator, values }));
 }

@@ -4,21 +4,20 @@ import { once } from 'node:events';
 import { RunError } from '../commands/command.js';
 import { ConfigError } from '../config/faults.js';
 import { type Config, loadConfig } from '../config/load.js';
-import { createLog, writeLines } from '../observe/log.js';
-import { createGathering, send } from './gathering.js';
-import type { Loaded, ToPrimary } from './messages.js';
+import { createLog, errorCode, writeLines } from '../observe/log.js';
+import { createGathering } from './gathering.js';
+import { type Loaded, send, type ToPrimary } from './messages.js';
 import { type Addresses, onConfigChange, stopSignal } from './serve.js';
 
 /** So that a worker which cannot start is not tried in a tight loop. */
 const RETRY_MS = 1000;
 const KILL_AFTER_GRACE_MS = 5000;
 
-function load(file: string): Loaded {
+function load(file: string, serial: number): Loaded {
   try {
-    return { config: loadConfig(file) };
+    return { serial, config: loadConfig(file) };
   } catch (error) {
-    if (error instanceof ConfigError) return { faults: error.faults };
-    throw error;
+    return error instanceof ConfigError ? { serial, faults: error.faults } : { serial, code: errorCode(error) };
   }
 }
 
@@ -33,14 +32,26 @@ function relayLog({ process: { stdout } }: Worker): void {
 }
 
 export async function runPrimary(config: Config, version: string): Promise<void> {
+  if (cluster.isWorker)
+    throw new RunError("server.workers cannot run in a process manager's cluster mode. Use only one of the two.");
   const stopped = stopSignal();
   const log = createLog(config.settings.log);
   const [alive, started] = [new Set<Worker>(), new Set<Worker>()];
-  const gather = createGathering(started);
-  /** What a new worker has to catch up with: the last good reload, then a faulty one if that came after. */
+  const gathering = createGathering(started);
+  /** What a new worker has to catch up with: the last reload that was applied, and those after it. */
   let since: Loaded[] = [];
+  let reloads = 0;
   let running = false;
   let grace = config.settings.server.shutdownGrace;
+
+  /** A file may load and still fail to apply, as with a key that TLS finds too weak. Only a worker can tell. */
+  function adopt(serial: number): void {
+    const applied = since.find((loaded) => loaded.serial === serial);
+    if (!applied || !('config' in applied)) return;
+    since = since.slice(since.indexOf(applied));
+    grace = applied.config.settings.server.shutdownGrace;
+    log.setLevel(applied.config.settings.log.level);
+  }
 
   function fork(): Promise<Addresses> {
     const worker = cluster.fork({ POSTERN_WORKER: '1' }).on('error', () => {});
@@ -53,10 +64,13 @@ export async function runPrimary(config: Config, version: string): Promise<void>
           started.add(worker);
         } else if (message.type === 'listening') resolve(message.addresses);
         else if (message.type === 'failed') reject(new RunError(message.message));
-        else gather(worker, message);
+        else if (message.type === 'applied') adopt(message.serial);
+        else if (message.type === 'gather') gathering.ask(worker, message);
+        else gathering.hear(worker, message);
       });
       worker.process.once('close', (status, signal) => {
         for (const workers of [alive, started]) workers.delete(worker);
+        gathering.leave(worker);
         reject(new RunError(`A worker ended as it started (${signal ?? `status ${status}`}).`));
         if (!running) return;
         log.error({ pid: worker.process.pid, status, signal }, 'A worker has ended, and is replaced');
@@ -82,18 +96,20 @@ export async function runPrimary(config: Config, version: string): Promise<void>
 
   cluster.setupPrimary({ serialization: 'advanced', stdio: ['ignore', 'pipe', 'inherit', 'ipc'] });
   const stopReloading = onConfigChange(config.file, version, () => {
-    const loaded = load(config.file);
-    since = 'config' in loaded ? [loaded] : [...since.filter((earlier) => 'config' in earlier), loaded];
-    if ('config' in loaded) grace = loaded.config.settings.server.shutdownGrace;
+    const loaded = load(config.file, ++reloads);
+    since = [...since.filter((earlier) => 'config' in earlier), loaded];
     for (const worker of started) send(worker, { type: 'reload', loaded });
   });
   try {
     const { workers } = config.settings.server;
-    const [addresses] = await Promise.all(Array.from({ length: workers }, fork));
-    running = true;
-    for (let count = alive.size; count < workers; count++) replace();
-    log.info({ ...addresses, workers }, 'listening');
-    await stopped;
+    // Ctrl-C ends the workers that are still loading, which is no failure to start.
+    const listening = await Promise.race([Promise.all(Array.from({ length: workers }, fork)), stopped.then(() => {})]);
+    if (listening) {
+      running = true;
+      for (let count = alive.size; count < workers; count++) replace();
+      log.info({ ...listening[0], workers }, 'listening');
+      await stopped;
+    }
     log.info({}, 'stopping');
   } finally {
     running = false;

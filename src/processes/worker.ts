@@ -9,11 +9,12 @@ import { listen, stopSignal } from './serve.js';
 
 const tell = (message: ToPrimary): void => void cluster.worker?.send(message, () => {});
 
-function reload({ reloader }: Gateway, loaded: Loaded): Promise<void> {
-  return reloader.reload(() => {
-    if ('faults' in loaded) throw new ConfigError(loaded.faults);
-    return loaded.config;
+async function reload({ reloader }: Gateway, loaded: Loaded): Promise<void> {
+  await reloader.reload(() => {
+    if ('config' in loaded) return loaded.config;
+    throw 'faults' in loaded ? new ConfigError(loaded.faults) : Object.assign(new Error(), { code: loaded.code });
   });
+  if (reloader.state.faults.length === 0) tell({ type: 'applied', serial: loaded.serial });
 }
 
 export async function runWorker(): Promise<void> {
