@@ -65,6 +65,14 @@ function verifier(properties: SpringProperties): object | undefined {
   );
 }
 
+/** One that cannot be carried over still gets a stand-in, or tokens for other resources would pass. */
+function resourceIdOf(properties: SpringProperties): Template | string | undefined {
+  const key = `${RESOURCE}.id`;
+  // Braces in a requirement would be read as a name that a rule's path binds.
+  const plainText = text.refine((id) => !id.includes('{'));
+  return properties.value(key) && (carry(properties, key, plainText, () => 'fill-in') ?? 'fill-in');
+}
+
 export function authSettings(properties: SpringProperties) {
   const server = verifier(properties);
   if (!server)
@@ -74,12 +82,6 @@ export function authSettings(properties: SpringProperties) {
   properties.notes.add(
     'Every route needs a token. Access rules in Java code are not in this file: add them as require and rules, with access: public for what was open, such as sign-in.',
   );
-  // Braces in a requirement would be read as a name that a rule's path binds.
-  const resourceId = carry(
-    properties,
-    `${RESOURCE}.id`,
-    text.refine((id) => !id.includes('{')),
-    () => 'fill-in',
-  );
-  return { server: server ?? TO_FILL_IN, require: resourceId && { resourceId } };
+  const resourceId = resourceIdOf(properties);
+  return { server: server ?? TO_FILL_IN, require: resourceId ? { resourceId } : undefined };
 }

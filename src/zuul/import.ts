@@ -17,8 +17,9 @@ function serverSettings(properties: SpringProperties) {
     if (!value) return undefined;
     const parts = value.parts.map((part) => (typeof part === 'string' ? part.trim() : part));
     const template = templateOf({ ...value, parts }, schema, properties.notes, () => usual);
-    if (!template) properties.notes.about(value.entry, `is not carried over: it is no value such as ${usual}.`);
-    return template && /^\d+$/.test(template.source) ? Number(template.source) : template;
+    if (!template) properties.notes.about(value.entry, `is no value that Postern takes, and became ${usual}.`);
+    const source = template?.source ?? usual;
+    return /^\d+$/.test(source) ? Number(source) : (template ?? usual);
   };
   return { host: carry('server.address', listenHost, '127.0.0.1'), port: carry('server.port', port, '8080') ?? 8080 };
 }

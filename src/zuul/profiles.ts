@@ -1,6 +1,6 @@
 // Chooses the documents and sibling files that Spring would apply.
 import { existsSync } from 'node:fs';
-import { join, parse } from 'node:path';
+import { join, parse, relative } from 'node:path';
 import { fileFault } from '../config/faults.js';
 import { readDocuments } from './documents.js';
 import { canonical, type Entry, entryFault, type Notes, oneLine } from './entry.js';
@@ -47,10 +47,40 @@ function applies(document: Entry[], active: Set<string>): boolean {
 }
 
 /** In rising precedence. */
+const filesNamed = (dir: string, name: string): string[] =>
+  ['yaml', 'yml', 'properties'].map((ending) => join(dir, `${name}.${ending}`)).filter(existsSync);
+
 function siblingsOf(file: string, profile: string): string[] {
   const { dir, name } = parse(file);
-  if (/[/\\]/.test(profile)) return [];
-  return ['yaml', 'yml', 'properties'].map((ending) => join(dir, `${name}-${profile}.${ending}`)).filter(existsSync);
+  return /[/\\]/.test(profile) ? [] : filesNamed(dir, `${name}-${profile}`);
+}
+
+/** Spring merges these in too, and one of them may close a path. */
+function noteOtherFiles(file: string, active: Set<string>, notes: Notes): void {
+  const { dir, name } = parse(file);
+  const read = [join(file), ...[...active].flatMap((profile) => siblingsOf(file, profile))];
+  const stems = [name, 'application', 'bootstrap'];
+  const names = stems.flatMap((stem) => [stem, ...Array.from(active, (profile) => `${stem}-${profile}`)]);
+  for (const other of [dir, join(dir, 'config')].flatMap((folder) => names.flatMap((one) => filesNamed(folder, one)))) {
+    if (!read.includes(other))
+      notes.add(
+        `${relative(dir, other)} is not read, though Spring would. Merge what it says of the gateway, and import again.`,
+      );
+  }
+}
+
+/**
+ * Before Boot 2.4, which brought `on-profile`, a document's place in the file counted only within its profile.
+ * Every profile beat the common documents, and a later profile an earlier one.
+ */
+function inProfileOrder(documents: Entry[][], active: string[], fileProfiles: Map<Entry[], string>): Entry[][] {
+  const conditions = documents.flat().filter(isCondition);
+  if (conditions.some(({ key }) => canonical(key) !== 'spring.profiles')) return documents;
+  function rank(document: Entry[]): number {
+    const names = [fileProfiles.get(document) ?? [], ...document.filter(isCondition).map(namesIn)].flat();
+    return names.length === 0 ? -2 : active.findLastIndex((profile) => names.includes(profile));
+  }
+  return documents.toSorted((a, b) => rank(a) - rank(b));
 }
 
 function activeProfiles(documents: Entry[][], asked: string[], notes: Notes): Set<string> {
@@ -72,10 +102,14 @@ export function documentsInForce(file: string, asked: string[], notes: Notes): E
   const active = activeProfiles(own, asked, notes);
   const named = new Set(['default', ...own.flat().filter(isCondition).flatMap(namesIn)]);
   const all = [...own];
+  const fileProfiles = new Map<Entry[], string>();
   // A profile may bring in others, which this loop then reaches too.
   for (const profile of active) {
     const siblings = siblingsOf(file, profile);
-    all.push(...siblings.flatMap((sibling) => readDocuments(sibling, notes)));
+    for (const document of siblings.flatMap((sibling) => readDocuments(sibling, notes))) {
+      all.push(document);
+      fileProfiles.set(document, profile);
+    }
     const soFar = new SpringProperties(
       all.filter((document) => applies(document, active)),
       notes,
@@ -94,7 +128,8 @@ export function documentsInForce(file: string, asked: string[], notes: Notes): E
       conditions[0],
     );
   }
-  return all
+  noteOtherFiles(file, active, notes);
+  return inProfileOrder(all, [...active], fileProfiles)
     .filter((document) => applies(document, active))
     .map((document) => document.filter((entry) => !isCondition(entry) && !CHOICES.test(canonical(entry.key))));
 }

@@ -17,6 +17,8 @@ export class SpringProperties {
       for (const entry of document) {
         const key = canonical(entry.key);
         const items = /\[\d+\]$/.test(entry.key) ? own.get(key) : undefined;
+        const replaced = items ? undefined : own.get(key)?.[0];
+        if (replaced) notes.about(replaced, `is left out: line ${entry.line} sets it again.`);
         if (items) items.push(entry);
         else own.set(key, [entry]);
       }
@@ -42,7 +44,9 @@ export class SpringProperties {
 
   /** The first of these keys that is not empty. */
   value(...keys: string[]): Value | undefined {
-    return keys.map((key) => this.values(key)?.[0]).find((value) => value?.parts.length);
+    const [first, second] = keys.map((key) => this.values(key) ?? []).find(([value]) => value?.parts.length) ?? [];
+    if (second) this.notes.about(second.entry, 'is a list, and only its first item counts.');
+    return first;
   }
 
   /** For what shapes the output, and so cannot be left to a variable. */

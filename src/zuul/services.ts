@@ -45,9 +45,11 @@ function listedServers(service: string, properties: SpringProperties): Value[] |
   const isOff = [ribbonKeys(service, 'eureka.enabled'), ['eureka.client.enabled']].some(
     (keys) => properties.flag(...keys) === false,
   );
-  const isListed = properties
-    .text(...ribbonKeys(service, 'NIWSServerListClassName'))
-    ?.endsWith('.ConfigurationBasedServerList');
+  const source = properties.value(...ribbonKeys(service, 'NIWSServerListClassName'));
+  const className = source && properties.fixed(source);
+  const isListed = className?.endsWith('.ConfigurationBasedServerList');
+  if (source && !isListed && !className?.endsWith('.DiscoveryEnabledNIWSServerList'))
+    properties.notes.about(source.entry, 'is not carried over. Check where the service gets its targets.');
   const hasEureka = properties.all().some(({ key }) => canonical(key).startsWith('eureka.'));
   if (hasEureka && !isOff && !isListed) return undefined;
   const [own, shared] = ribbonKeys(service, 'listOfServers').map((key) => properties.values(key));

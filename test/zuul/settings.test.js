@@ -42,6 +42,16 @@ t.test('a signing key that is not known gets no stand-in', async (t) => {
   for (const key of ['${KEY}', '{cipher}abc']) t.notOk(resource({ 'jwt.key-value': key }).authServers.main.jwt);
 });
 
+t.test('a restriction that cannot be carried over stays closed', async (t) => {
+  const { server, routes } = imported({
+    ...ROUTE,
+    'server.address': '${BIND:}',
+    'security.oauth2.resource.id': '${ID:}',
+  });
+  t.equal(server.host, '127.0.0.1');
+  t.match(JSON.stringify(routes[0].require), /"resourceId":\W*fill-in/);
+});
+
 t.test('placeholders are filled from the file, or become variables', async (t) => {
   const file = {
     'zuul.routes.a.url': 'http://${a.host}:${a.port}/${x:${base}}',
@@ -73,6 +83,42 @@ zuul.routes.a.url: http://prod
   t.match(imported(file, { files }), { services: { a: { targets: ['http://dev'] } }, told: /yml:7: The document for/ });
   const prod = imported(file, { files, profiles: ['prod'] });
   t.same([prod.services.a.targets, prod.routes[0].headers.remove], [['http://prod'], ['C']]);
+});
+
+t.test('a profile beats the common documents and earlier profiles, wherever it stands', async (t) => {
+  const documents = ['spring.profiles: b\nzuul.prefix: /b', 'spring.profiles: "!c"\nzuul.prefix: /not-c'];
+  const file = [...documents, 'zuul: { prefix: /common, routes.r: /** }'].join('\n---\n');
+  const files = { 'application-a.yml': 'zuul.prefix: /a' };
+  const prefix = (profiles, text = file) => imported(text, { files, profiles }).routes[0].prefix;
+  t.same(
+    [[], ['b'], ['a', 'b'], ['b', 'a']].map((profiles) => prefix(profiles)),
+    ['/not-c', '/b', '/b', '/a'],
+  );
+  t.equal(prefix(['b'], file.replaceAll('spring.profiles', 'spring.config.activate.on-profile')), '/common');
+});
+
+t.test('a file that Spring would merge in is read, or named in a note', async (t) => {
+  const names = [
+    'application.properties',
+    'bootstrap.yml',
+    'bootstrap-a.yml',
+    'application-a.yml',
+    'application-b.yml',
+  ];
+  const files = Object.fromEntries(names.map((name) => [name, '']));
+  const unread = (options) => imported(ROUTE, { files, ...options }).told.match(/\S+(?= is not read)/g);
+  t.same(unread({ profiles: ['a'] }), names.slice(0, 3));
+  t.same(unread({ name: 'application-b.yml' }), names.slice(0, 2));
+  t.equal(unread({ files: {} }), null);
+});
+
+t.test('a value that is read and then has no effect is named in a note', async (t) => {
+  const { told } = imported({
+    zuul: { 'ignored-patterns': '/a/x/**', ignoredPatterns: '/a/y/**', 'routes.a.path': ['/a/**', '/b/**'] },
+    'a.ribbon.NIWSServerListClassName': 'com.example.ConsulServerList',
+  });
+  for (const note of [/ignored-patterns is left out/, /path is a list/, /ClassName is not carried over/])
+    t.match(told, note);
 });
 
 t.test('encodings and line ends change nothing', async (t) => {
