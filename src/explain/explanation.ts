@@ -50,10 +50,9 @@ function upstreamReport(visit: Visit, route: Route) {
   const { connections, basePath, host } = lease.target;
   lease.end(false);
   const sent = requestHeaders(visit, route, host);
+  const isFilled = (name: string) => visit.site.config.filled.includes(route.settings.headers.set[name] as string);
   const hidden = (name: string, value: string) =>
-    SECRET_HEADER.test(name) || visit.site.config.filled.includes(Buffer.from(value, 'latin1').toString())
-      ? `${/^(Bearer|DPoP) /.exec(value)?.[0] ?? ''}[hidden]`
-      : value;
+    SECRET_HEADER.test(name) || isFilled(name) ? `${/^(Bearer|DPoP) /.exec(value)?.[0] ?? ''}[hidden]` : value;
   return {
     url:
       connections.origin +

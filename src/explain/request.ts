@@ -2,6 +2,19 @@
 import type { Settings } from '../config/schema/index.js';
 import type { RequestHead } from '../front/visit.js';
 
+/** Of these Node keeps the first. It joins any other that is repeated. */
+const SINGLE = /^(authorization|content-length|content-type|host)$/;
+
+function joinHeaders(pairs: (readonly [string, string])[]): Record<string, string> {
+  const headers = new Map<string, string>();
+  for (const [spelt, value] of pairs) {
+    const name = spelt.toLowerCase();
+    if (!headers.has(name)) headers.set(name, value);
+    else if (!SINGLE.test(name)) headers.set(name, `${headers.get(name)}${name === 'cookie' ? ';' : ','} ${value}`);
+  }
+  return Object.fromEntries(headers);
+}
+
 /** Undefined unless `url` is a path or an http(s) URL. It is not normalized, as `..` is something to explain. */
 export function requestFor(
   method: string,
@@ -12,9 +25,10 @@ export function requestFor(
   const [, scheme, authority, rest = ''] = /^(?:(https?):\/\/([^/?#]+))?([^#]*)/i.exec(url) ?? [];
   if (!authority && !rest.startsWith('/')) return undefined;
   const usualHost = server.publicUrl ? new URL(server.publicUrl).host : `localhost:${server.port}`;
-  const pairs = given.some(([name]) => /^host$/i.test(name))
-    ? given
-    : [['Host', authority ?? usualHost] as const, ...given];
+  const sent = given.map(([name, value]) => [name, value.trim()] as const);
+  const pairs = sent.some(([name]) => /^host$/i.test(name))
+    ? sent
+    : [['Host', authority ?? usualHost] as const, ...sent];
   return {
     method,
     // As a browser would send it.
@@ -23,7 +37,7 @@ export function requestFor(
     ),
     httpVersion: '1.1',
     upgrade: pairs.some(([name, value]) => /^connection$/i.test(name) && /\bupgrade\b/i.test(value)),
-    headers: Object.fromEntries(pairs.map(([name, value]) => [name.toLowerCase(), value]).reverse()),
+    headers: joinHeaders(pairs),
     rawHeaders: pairs.flat(),
     socket: { remoteAddress: '127.0.0.1', encrypted: scheme ? scheme.length === 'https'.length : Boolean(server.tls) },
   };

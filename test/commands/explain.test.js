@@ -37,6 +37,7 @@ routes:
     rules:
       - { path: /api/health, access: public }
       - { path: "/api/users/{id}", require: { claims: { sub: "{id}" } } }
+server: { port: "\${UNSET_IN_TESTS:-443}" }
 `);
 const explain = (args, options) => postern(t, ['explain', ...args, '-c', file], options);
 
@@ -59,6 +60,7 @@ t.test(
     t.has(Object.fromEntries(forwarded.headers), {
       'X-Auth-Subject': 'u-1',
       'X-Forwarded-Proto': 'https',
+      'X-Forwarded-Port': '443',
       Authorization: 'Bearer [hidden]',
     });
     t.notMatch(stdout, /good|hunter2/);
@@ -68,6 +70,24 @@ t.test(
 
 t.test('it knows of the limit on a body', async (t) => {
   t.match((await explain(['POST', '/api/health', '-H', 'Content-Length: 9999999999'])).stdout, /Refused +413/);
+});
+
+t.test('repeated and padded headers are read as the gateway reads them', async (t) => {
+  const proxied = loadConfig(
+    writeConfig({
+      server: { trustProxies: '127.0.0.1' },
+      routes: [{ prefix: '/', access: 'public', upstream: upstream.url }],
+    }),
+  );
+  const { site, log, close } = await openDrySite(proxied, { withStore: false });
+  t.teardown(close);
+  const headers = [
+    ['Host', 'api.example.com '],
+    ['X-Forwarded-For', '192.0.2.1'],
+    ['X-Forwarded-For', '192.0.2.2'],
+  ];
+  const told = await explainOn(site, requestFor('GET', '/', headers, proxied.settings), log);
+  t.match(Object.fromEntries(told.upstream?.headers ?? []), { 'X-Forwarded-For': '192.0.2.2' });
 });
 
 t.test('a wrong method or URL is wrong usage', async (t) => {
