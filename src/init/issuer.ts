@@ -67,6 +67,10 @@ const VERIFIERS = [
 
 const isUrl = (value: unknown): boolean => typeof value === 'string' && /^https?:/.test(value) && URL.canParse(value);
 
+/** `base` is normalized, and an issuer may spell out its default port or have capitals in its host. */
+const isSpellingOf = (issuer: string, base: string): boolean =>
+  /^https?:\/\/[!-~]+$/i.test(issuer) && withoutSlash(URL.parse(issuer)?.href) === base;
+
 function recipeOf(issuer: string, url: string, metadata: Claims): Recipe | undefined {
   const offered = VERIFIERS.filter(({ key }) => isUrl(metadata[key]));
   const product = productOf(metadata);
@@ -89,7 +93,7 @@ export async function findIssuer(base: string, probe: Probe): Promise<Recipe | u
     const { status, json } = await probe.ask(url);
     if (status !== 200 || typeof json?.issuer !== 'string') continue;
     // RFC 8414 §3.3: metadata that names another issuer must not be used.
-    if (withoutSlash(json.issuer) !== base) {
+    if (!isSpellingOf(json.issuer, base)) {
       throw new ProbeFault(
         `The metadata at ${base} names another issuer: ${shown(json.issuer)}\nIf that is your server, give that URL to --auth. Else correct the server's own public URL.`,
       );

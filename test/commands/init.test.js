@@ -118,6 +118,11 @@ t.test('RFC 8414 metadata without introspection gives jwt, an audience, and the 
   });
 });
 
+t.test('an issuer that is not in normal form is recognised, and keeps its spelling', async (t) => {
+  const { url } = await issuerWith(t, (url) => ({ issuer: url.toUpperCase(), jwks_uri: `${url}/keys` }));
+  t.equal((await init(t, url.toUpperCase())).main?.issuer, url.toUpperCase());
+});
+
 t.test("the server's text stays text", async (t) => {
   const odd = '\u001b[2J\u009b\u202e\nadmin: { port: 1 } # "${HOME}';
   const named = await init(t, (await issuerWith(t, (url) => ({ jwks_uri: `${url}/${odd}` }))).url);
