@@ -14,7 +14,7 @@ const LAYERS = [
   ['auth', 'upstreams'],
   ['routing', 'store', 'observe'],
   ['policy'],
-  ['config'],
+  ['config', 'runtime'],
 ];
 /** They decide without I/O, so that `explain` and the tests can run them as they are. */
 const PURE = ['routing', 'policy'];

@@ -11,6 +11,7 @@ import type { Visit } from '../front/visit.js';
 import { errorCode } from '../observe/log.js';
 import { Refusal } from '../policy/refusal.js';
 import { type Route, upstreamPath } from '../routing/route.js';
+import { endOfTurn } from '../runtime/turn.js';
 import { isTimeout, Lease } from '../upstreams/lease.js';
 import type { Upstream } from '../upstreams/upstream.js';
 import { withoutHeaders } from './hop-by-hop.js';
@@ -183,7 +184,7 @@ export class Exchange implements Dispatcher.DispatchHandler, Answering {
   private finish(reusable: boolean): void {
     if (!this.lease.connection) return;
     this.lease.end(reusable);
-    this.response.end(this.whole);
+    endOfTurn().then(() => this.response.end(this.whole));
     if (!this.body) return;
     this.body.abandon();
     discardBody(this.reply.request.raw);
