@@ -1,13 +1,9 @@
 import cluster from 'node:cluster';
-import { setFlagsFromString } from 'node:v8';
 import { loadConfig } from '../config/load.js';
 import { versionOf } from '../config/watch.js';
 import type { Invocation } from './command.js';
 
 export async function run({ config: file }: Invocation): Promise<void> {
-  // On a large machine V8 lets the heap grow to four times what is live before it collects. Tokens that have left
-  // a full cache would then take more memory than the cache.
-  setFlagsFromString('--heap-growing-percent=20');
   // A reader of the log that goes away is no reason to stop serving.
   process.stdout.on('error', () => {});
   // A process manager may run the whole gateway as a cluster worker of its own.

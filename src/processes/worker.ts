@@ -4,6 +4,7 @@ import type { Question } from '../admin/monitor.js';
 import { RunError } from '../commands/command.js';
 import { ConfigError } from '../config/faults.js';
 import { buildGateway, type Gateway } from '../gateway.js';
+import { tuneHeap } from '../runtime/heap.js';
 import type { Loaded, ToPrimary, ToWorker } from './messages.js';
 import { listen, stopSignal } from './serve.js';
 
@@ -41,6 +42,7 @@ export async function runWorker(): Promise<void> {
     });
     await Promise.all(since.map((loaded) => reload(gateway, loaded)));
     tell({ type: 'listening', addresses: await listen(gateway, config.settings.server) });
+    tuneHeap();
     await stopped;
     await gateway.app.close();
   }

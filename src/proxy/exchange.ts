@@ -11,6 +11,7 @@ import type { Visit } from '../front/visit.js';
 import { errorCode } from '../observe/log.js';
 import { Refusal } from '../policy/refusal.js';
 import { type Route, upstreamPath } from '../routing/route.js';
+import { countRelayed } from '../runtime/heap.js';
 import { endOfTurn } from '../runtime/turn.js';
 import { isTimeout, Lease } from '../upstreams/lease.js';
 import type { Upstream } from '../upstreams/upstream.js';
@@ -23,6 +24,9 @@ import { writeHead, writeInterim } from './write-head.js';
 
 /** RFC 9110 §9.2.2. */
 const IDEMPOTENT = new Set(['GET', 'HEAD', 'OPTIONS', 'TRACE', 'PUT', 'DELETE']);
+
+/** Node asks for a pause after every chunk, though the socket usually takes it within the same turn. */
+const MAX_UNSENT_BYTES = 256 * 1024;
 
 function refusalFor(error: Error): Refusal {
   if (error instanceof Refusal) return error;
@@ -143,9 +147,11 @@ export class Exchange implements Dispatcher.DispatchHandler, Answering {
       this.whole = chunk;
       return true;
     }
+    countRelayed(chunk.length);
     if (!this.lease.connection || this.response.write(chunk)) return true;
     if (this.stall) return false;
-    this.stall = setTimeout(() => this.response.destroy(), this.lease.upstream.settings.timeouts.idle);
+    if (this.response.writableLength < MAX_UNSENT_BYTES) return true;
+    this.awaitReader();
     this.response.once('drain', () => {
       clearTimeout(this.stall);
       this.stall = undefined;
@@ -181,10 +187,17 @@ export class Exchange implements Dispatcher.DispatchHandler, Answering {
     this.visit.upstreamMs = performance.now() - this.startedAt;
   }
 
+  private awaitReader(): void {
+    this.stall ??= setTimeout(() => this.response.destroy(), this.lease.upstream.settings.timeouts.idle).unref();
+  }
+
   private finish(reusable: boolean): void {
     if (!this.lease.connection) return;
     this.lease.end(reusable);
-    endOfTurn().then(() => this.response.end(this.whole));
+    endOfTurn().then(() => {
+      const response = this.response.end(this.whole);
+      if (response.socket?.writable && response.writableLength > 0) this.awaitReader();
+    });
     if (!this.body) return;
     this.body.abandon();
     discardBody(this.reply.request.raw);

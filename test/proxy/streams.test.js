@@ -1,11 +1,12 @@
 import { createHash, randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
+import { connect } from 'node:net';
 import { PassThrough, Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import t from 'tap';
 import { selfSigned } from '../support/certificates.js';
-import { spawnGateway } from '../support/gateway.js';
+import { spawnGateway, startGateway } from '../support/gateway.js';
 import { call, open, startUpstream } from '../support/http.js';
 import { startStack } from '../support/stack.js';
 import { freePort } from '../support/system.js';
@@ -164,4 +165,31 @@ t.test('a client that leaves while its token is checked never reaches the upstre
     stack.upstream.requests.map(({ url }) => url),
     ['/stayed'],
   );
+});
+
+t.test('a client that does not read is cut off, in mid-answer and at its end alike', async (t) => {
+  const slow = await startUpstream(t, (request, response) => handle(request, response));
+  const { url, server } = await startGateway(t, {
+    services: { slow: { targets: slow.url, timeouts: { idle: '1s' } } },
+    routes: [{ prefix: '/', upstream: 'slow', access: 'public' }],
+  });
+  for (const ends of [false, true]) {
+    const [accepted, asked] = [once(server, 'connection'), next()];
+    const client = connect(new URL(url).port, '127.0.0.1').pause();
+    t.teardown(() => client.destroy());
+    client.on('error', () => {}).write('GET / HTTP/1.1\r\nHost: a\r\n\r\n');
+    const [[near], { response }] = await Promise.all([accepted, asked]);
+    // Fills the kernel's buffers, until the gateway itself holds a rest.
+    for (let sent = 0; near.writableLength === 0; ) {
+      response.write(Buffer.alloc(128 * 1024));
+      sent += 128 * 1024;
+      await until(() => near.bytesWritten >= sent, 'the gateway to take it');
+    }
+    if (ends) response.end();
+    else response.write(Buffer.alloc(2 ** 20));
+    await t.resolves(
+      until(() => near.destroyed, 'the connection to close'),
+      ends ? 'at its end' : 'in mid-answer',
+    );
+  }
 });

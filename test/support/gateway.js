@@ -60,5 +60,5 @@ export async function startGateway(t, config, { files, file = writeConfig(config
     gateway.app.server.closeAllConnections();
     return stop();
   });
-  return Object.assign(run, await listen(gateway, loaded.settings.server), { stop });
+  return Object.assign(run, await listen(gateway, loaded.settings.server), { stop, server: gateway.app.server });
 }
