@@ -52,7 +52,15 @@ export function createBackchannel(
     health,
     unavailable,
     warn: (reason, advice) => log.seldom(`auth ${name} ${reason}`, { authServer: name, reason }, advice, 'warn'),
-    async send({ timeout = settings.introspection?.timeout ?? TIMEOUT_MS, urgent = false, ...call }) {
+    async send(call) {
+      const {
+        url,
+        method,
+        body,
+        repeatable,
+        timeout = settings.introspection?.timeout ?? TIMEOUT_MS,
+        urgent = false,
+      } = call;
       const deadline = Date.now() + timeout;
       if (!(await limit.enter(timeout, urgent))) {
         throw unavailable(
@@ -65,7 +73,10 @@ export function createBackchannel(
         // Without Accept, legacy Spring answers errors in XML.
         const headers = { accept: 'application/json', 'user-agent': 'postern', ...call.headers };
         const answer = await client.send({
-          ...call,
+          url,
+          method,
+          body,
+          repeatable,
           headers,
           timeout: deadline - Date.now(),
           maxBytes: MAX_ANSWER_BYTES,
@@ -73,7 +84,7 @@ export function createBackchannel(
         health.state = 'ok';
         return answer;
       } catch (error) {
-        throw unavailable(...diagnose(errorCode(error), new URL(call.url).origin));
+        throw unavailable(...diagnose(errorCode(error), new URL(url).origin));
       } finally {
         limit.leave();
         meter.authCall(name, (performance.now() - start) / 1000);

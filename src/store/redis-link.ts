@@ -18,7 +18,9 @@ function withDeadline<T>(work: Promise<T>): Promise<T> {
   return new Promise((resolve, reject) => {
     // After a busy spell timers run before sockets are read; the immediate lets a waiting reply win.
     const timer = setTimeout(() => setImmediate(reject, new StoreUnavailable('no answer')), COMMAND_DEADLINE_MS);
-    work.then(resolve, reject).finally(() => clearTimeout(timer));
+    const settle = () => clearTimeout(timer);
+    work.then(settle, settle);
+    work.then(resolve, reject);
   });
 }
 

@@ -12,16 +12,27 @@ export function digest(text: string): string {
 // No token holds a line break, so this is never the digest that names one.
 const keyFor = (purpose: string, secret: string): Buffer => hash('sha256', `${purpose}\n${secret}`, 'buffer');
 
+let random = Buffer.alloc(0);
+
+/** Asking for random bytes costs the same for one IV as for hundreds. Each is handed out once. */
+function newIv(): Buffer {
+  if (random.length === 0) random = randomBytes(256 * IV_BYTES);
+  const iv = random.subarray(0, IV_BYTES);
+  random = random.subarray(IV_BYTES);
+  return iv;
+}
+
 /** AES-256-GCM. Only a caller that brings the same `secret`, for the same `purpose`, can open it. */
 export function seal(purpose: string, secret: string, text: string): string {
-  const iv = randomBytes(IV_BYTES);
+  const iv = newIv();
   const cipher = createCipheriv('aes-256-gcm', keyFor(purpose, secret), iv);
   return Buffer.concat([iv, cipher.update(text), cipher.final(), cipher.getAuthTag()]).toString('base64url');
 }
 
 /** Undefined for anything that `seal` did not make with this purpose and secret. */
 export function unseal(purpose: string, secret: string, sealed: string | undefined): string | undefined {
-  const bytes = Buffer.from(sealed ?? '', 'base64url');
+  if (!sealed) return undefined;
+  const bytes = Buffer.from(sealed, 'base64url');
   if (bytes.length < IV_BYTES + TAG_BYTES) return undefined;
   const decipher = createDecipheriv('aes-256-gcm', keyFor(purpose, secret), bytes.subarray(0, IV_BYTES));
   decipher.setAuthTag(bytes.subarray(-TAG_BYTES));

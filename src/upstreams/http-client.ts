@@ -1,5 +1,6 @@
 // The gateway's own calls: small answers, read whole, within a deadline.
 import type { Dispatcher } from 'undici';
+import { endOfTurn } from '../runtime/turn.js';
 import { type Connection, type ConnectionOptions, Connections, wasClosed } from './connections.js';
 
 export interface Call {
@@ -69,15 +70,14 @@ function exchange(pool: Connections, connection: Connection, url: URL, call: Cal
       onComplete() {
         clearTimeout(timer);
         pool.release(connection);
-        resolve({ status, headers, body: Buffer.concat(chunks) });
+        endOfTurn().then(() => resolve({ status, headers, body: Buffer.concat(chunks) }));
       },
       onError: fail,
     });
   });
 }
 
-export async function send(pool: Connections, call: Call): Promise<Answer> {
-  const url = new URL(call.url);
+export async function send(pool: Connections, call: Call, url = new URL(call.url)): Promise<Answer> {
   const deadline = Date.now() + call.timeout;
   const connection = pool.take();
   try {
@@ -94,11 +94,12 @@ export function createHttpClient(options: ConnectionOptions): HttpClient {
   let closed = false;
   return {
     send(call) {
-      const { origin } = new URL(call.url);
+      const url = new URL(call.url);
+      const { origin } = url;
       const pool = pools.get(origin) ?? new Connections(origin, options);
       pools.set(origin, pool);
       if (closed) pool.close();
-      return send(pool, call);
+      return send(pool, call, url);
     },
     close() {
       closed = true;

@@ -41,18 +41,19 @@ export function introspectionVerifier({
 }: VerifierParts): Verifier {
   const { url: fixedUrl, method, dialect, requireTokenType = 'auto' } = settings.introspection ?? {};
   const { authorization, form } = proveClient(settings.client, settings);
+  const others = String(
+    new URLSearchParams({ ...(dialect !== 'spring' && { token_type_hint: 'access_token' }), ...form }),
+  );
   const checkTokenType = tokenTypeCheck(requireTokenType, store, `token-type:${fingerprint}`);
 
   async function ask(token: string, urgent: boolean): Promise<Opened> {
     const url = fixedUrl ?? (await metadata.need('introspection_endpoint', 'introspection.url'));
-    const body = String(
-      new URLSearchParams({ token, ...(dialect !== 'spring' && { token_type_hint: 'access_token' }), ...form }),
-    );
+    const body = `${new URLSearchParams([['token', token]])}${others && `&${others}`}`;
     const call =
       method === 'GET'
-        ? { url: `${url}${url.includes('?') ? '&' : '?'}${body}`, headers: { authorization } }
-        : { url, method: 'POST', headers: { authorization, 'content-type': FORM }, body };
-    return openAnswer(await backchannel.send({ ...call, urgent, repeatable: true }), settings);
+        ? { url: `${url}${url.includes('?') ? '&' : '?'}${body}`, headers: { authorization }, urgent, repeatable: true }
+        : { url, method: 'POST', headers: { authorization, 'content-type': FORM }, body, urgent, repeatable: true };
+    return openAnswer(await backchannel.send(call), settings);
   }
 
   return {
