@@ -33,7 +33,7 @@ export interface Gateway {
 
 export function buildGateway(
   config: Config,
-  { askAll, output }: { askAll?: AskAll; output?: LogOutput } = {},
+  { askAll, output, embedded = false }: { askAll?: AskAll; output?: LogOutput; embedded?: boolean } = {},
 ): Gateway {
   const { settings } = config;
   const log = createLog(settings.log, output);
@@ -48,7 +48,7 @@ export function buildGateway(
   const streams = new OpenStreams(currentSite);
   shared.revocations.onChange = () => streams.review();
 
-  const app = createListener(currentSite, traffic);
+  const app = createListener(currentSite, traffic, embedded);
   addHooks(app, traffic, log);
   app.register(preflights).register(relay, { streams }).register(tokenEndpoints).register(signOutEndpoints);
   app.register(sessionEndpoints).register(jwksEndpoint).register(docsEndpoint);
@@ -88,5 +88,5 @@ export function buildGateway(
  * gateway's own checks, sees `request.identity`, and may refuse.
  */
 export function createGateway(config: Config): FastifyInstance {
-  return buildGateway(config).app;
+  return buildGateway(config, { embedded: true }).app;
 }

@@ -1,6 +1,7 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { extname } from 'node:path';
 import { type FastifyInstance, fastify } from 'fastify';
+import { WITHOUT_SCHEMAS } from '../front/fastify.js';
 import { renderRefusal } from '../front/refuse.js';
 import { refusalOf } from '../front/thrown.js';
 import type { Log } from '../observe/log.js';
@@ -27,7 +28,7 @@ export function createAdmin(
   log: Log,
   askAll: AskAll = async (question) => [await monitor.answer(question)],
 ): FastifyInstance {
-  const admin = fastify({ forceCloseConnections: true, requestTimeout: 10_000 });
+  const admin = fastify({ ...WITHOUT_SCHEMAS, forceCloseConnections: true, requestTimeout: 10_000 });
   admin.addHook('onRequest', async (_request, reply) => void reply.headers(HEADERS));
   admin.setErrorHandler((error, { id }, reply) => {
     const refusal = refusalOf(error, id, log);

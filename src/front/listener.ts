@@ -6,7 +6,7 @@ import { type FastifyInstance, type FastifyServerOptions, fastify } from 'fastif
 import type { Settings } from '../config/schema/index.js';
 import { Refusal } from '../policy/refusal.js';
 import { answersPreflight } from './cors.js';
-import { attachVisit, visitOf } from './fastify.js';
+import { attachVisit, visitOf, WITHOUT_SCHEMAS } from './fastify.js';
 import type { Site } from './site.js';
 import type { Traffic } from './traffic.js';
 import { parserRefusal, refuseOnSocket } from './unparsed.js';
@@ -24,12 +24,13 @@ const NODE_OPTIONS = {
 /** Longer than the 60 s of nginx and most load balancers, so that they are the side that closes. */
 const KEEP_ALIVE_MS = 75_000;
 
-export function createListener(currentSite: () => Site, traffic: Traffic): FastifyInstance {
+export function createListener(currentSite: () => Site, traffic: Traffic, embedded: boolean): FastifyInstance {
   const { tls } = currentSite().config.settings.server;
   const app = fastify({
     ...(tls
       ? { https: { ...NODE_OPTIONS, ...tls, handshakeTimeout: NODE_OPTIONS.headersTimeout } }
       : { http: NODE_OPTIONS }),
+    ...(!embedded && WITHOUT_SCHEMAS),
     keepAliveTimeout: KEEP_ALIVE_MS,
     return503OnClosing: false,
     exposeHeadRoutes: false,

@@ -132,6 +132,13 @@ t.test('a header that a hook could not set fails the request once, with an answe
   t.equal(upstream.requests.length, 1);
 });
 
+t.test("a program that embeds the gateway keeps Fastify's schema compilers", async (t) => {
+  const gateway = createGateway(loadConfig(writeConfig({ log: { level: 'silent' }, routes: [] })));
+  t.teardown(() => gateway.close());
+  const schema = { querystring: { type: 'object' }, response: { 200: { type: 'object' } } };
+  await t.resolves(gateway.get('/own', { schema }, () => ({})).ready());
+});
+
 t.test('the example hook sees the identity and refuses, in the house format', async (t) => {
   const { config, upstream } = await startStack(t, {
     tokens: { over: { ...ALICE, trial_ends: '2020-01-01' } },
