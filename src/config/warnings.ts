@@ -1,9 +1,11 @@
 // Settings that are valid, and probably not what their author wants.
 import { METHODS } from 'node:http';
-import type { Finding } from './faults.js';
+import type { Finding, KeyPath } from './faults.js';
+import { foldCase } from './fold-case.js';
 import { covers, patternUnder } from './pattern.js';
 import { checksTokens, type RuleSettings, ruleCovers } from './schema/access.js';
 import { audiencesOf, authServerOf, type RouteSettings, type Settings } from './schema/index.js';
+import { checkUsable } from './schema/tls.js';
 
 /** RFC 7518 §3.2: a key at least as long as the hash. */
 export const MIN_SECRET_BYTES = 32;
@@ -37,6 +39,26 @@ function* unreachedRules({ routes }: Settings): Generator<Finding> {
   }
 }
 
+function* routesUnderDocs({ routes, docs }: Settings): Generator<Finding> {
+  for (const [index, { prefix }] of routes.entries()) {
+    if (!docs || !foldCase(`${prefix}/`).startsWith(foldCase(`${docs.path}/`))) continue;
+    const cause = `is never reached: the Swagger UI takes all of ${docs.path}.`;
+    yield { path: ['routes', index, 'prefix'], cause, mend: 'Choose another docs.path.' };
+  }
+}
+
+/** No fault, since the rest of the gateway works without that one peer. */
+function unusableClientCertificates({ services, redis }: Settings): Finding[] {
+  const findings: Finding[] = [];
+  const check = (owner: KeyPath, tls: Settings['redis']['tls']): void => {
+    if (typeof tls !== 'object') return;
+    checkUsable(tls, (path, cause, mend) => findings.push({ path: [...owner, 'tls', ...path], cause, mend }));
+  };
+  for (const [name, { tls }] of Object.entries(services)) check(['services', name], tls);
+  check(['redis'], redis.tls);
+  return findings;
+}
+
 function* riskyJwts(settings: Settings): Generator<Finding> {
   for (const [name, { jwt, issuer }] of Object.entries(settings.authServers)) {
     if (jwt?.secret && Buffer.byteLength(jwt.secret) < MIN_SECRET_BYTES) {
@@ -67,9 +89,10 @@ function* exposedSecrets({ authServers, admin, discovery, server }: Settings): G
     cause: 'is plain HTTP to another host, so secrets, tokens or keys can be read or changed on the way.',
     mend: 'Use https://, unless the network between is yours alone.',
   };
-  for (const [name, { issuer, introspection, userInfo, jwt, token, revocation, logout, session }] of Object.entries(
-    authServers,
-  )) {
+  for (const [
+    name,
+    { issuer, client, introspection, userInfo, jwt, token, revocation, logout, session },
+  ] of Object.entries(authServers)) {
     const urls = { issuer, 'jwt.jwksUrl': jwt?.jwksUrl, 'jwt.tokenKeyUrl': jwt?.tokenKeyUrl };
     const blocks = Object.entries({ introspection, userInfo, token, revocation, logout }).map(([key, block]) => [
       `${key}.url`,
@@ -77,6 +100,14 @@ function* exposedSecrets({ authServers, admin, discovery, server }: Settings): G
     ]);
     const [key] = [...Object.entries(urls), ...blocks].find(([, url]) => leavesInTheClear(url)) ?? [];
     if (key) yield { path: ['authServers', name, ...key.split('.')], ...inTheClear };
+    if (introspection?.method === 'GET' && client?.auth === 'post') {
+      yield {
+        path: ['authServers', name, 'client', 'auth'],
+        cause:
+          "is post while introspection.method is GET, which puts the secret in a URL, and so in the server's logs.",
+        mend: 'Use auth: basic, or method: POST.',
+      };
+    }
     if (session && Buffer.byteLength(session.secret[0] ?? '') < MIN_SECRET_BYTES) {
       yield {
         path: ['authServers', name, 'session', 'secret'],
@@ -108,5 +139,7 @@ function* exposedSecrets({ authServers, admin, discovery, server }: Settings): G
 }
 
 export function findWarnings(settings: Settings): Finding[] {
-  return [...unreachedRules(settings), ...riskyJwts(settings), ...exposedSecrets(settings)];
+  return [unreachedRules, routesUnderDocs, riskyJwts, exposedSecrets, unusableClientCertificates].flatMap((find) => [
+    ...find(settings),
+  ]);
 }

@@ -44,7 +44,7 @@ export async function runPrimary(config: Config, version: string): Promise<void>
   let running = false;
   let grace = config.settings.server.shutdownGrace;
 
-  /** A file may load and still fail to apply, as with a key that TLS finds too weak. Only a worker can tell. */
+  /** A file may load and still fail to apply. Only a worker can tell. */
   function adopt(serial: number): void {
     const applied = since.find((loaded) => loaded.serial === serial);
     if (!applied || !('config' in applied)) return;

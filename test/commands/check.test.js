@@ -1,9 +1,10 @@
-import { readFileSync } from 'node:fs';
+import { appendFileSync, readFileSync } from 'node:fs';
 import Ajv from 'ajv';
 import t from 'tap';
 import { parse } from 'yaml';
 import { jsonSchema } from '../../dist/config/json-schema.js';
 import { loadConfig } from '../../dist/index.js';
+import { selfSigned } from '../support/certificates.js';
 import { postern, writeConfig } from '../support/gateway.js';
 
 const shipped = JSON.parse(readFileSync('routes.schema.json', 'utf8'));
@@ -57,6 +58,30 @@ t.test('risky settings are warned of, and do not fail the check', async (t) => {
   ])
     t.match(stderr, warning);
   t.same(loadConfig('routes.yaml').warnings, []);
+});
+
+t.test('so are a secret in a URL, and a route that the Swagger UI hides', async (t) => {
+  const warned = (auth, ...prefixes) => {
+    const introspection = { url: 'https://auth.example.com/check', method: 'GET' };
+    const authServers = { main: { client: { id: 'gateway', secret: 's', auth }, introspection } };
+    const routes = prefixes.map((prefix) => ({ prefix, upstream: 'http://a' }));
+    return loadConfig(writeConfig({ authServers, routes, docs: {} })).warnings.map(({ cause }) => cause);
+  };
+  t.same(warned('basic', '/', '/docs-2'), []);
+  t.match(warned('post', '/'), [/the secret in a URL/]);
+  t.match(warned('basic', '/docs', '/Docs/v1'), [/never reached/, /never reached/]);
+});
+
+t.test('a certificate that TLS refuses is a fault for the listener, and a warning for a peer', async (t) => {
+  const [weak, broken] = [selfSigned(undefined, 'rsa:512'), selfSigned()];
+  appendFileSync(broken.certFile, '-----BEGIN CERTIFICATE-----\nAAAA\n-----END CERTIFICATE-----\n');
+  for (const { certFile: cert, keyFile: key } of [weak, broken]) {
+    const tls = { cert, key };
+    const { status, stderr } = await postern(t, ['start', '-c', writeConfig({ server: { tls }, routes: [] })]);
+    t.match({ status, stderr }, { status: 1, stderr: /server.tls.cert is refused by TLS \(\w/ });
+    const peers = { services: { a: { targets: 'https://a', tls } }, redis: { url: 'rediss://a', tls }, routes: [] };
+    t.match(loadConfig(writeConfig(peers)).warnings, [{ cause: /refused by TLS/ }, { cause: /refused by TLS/ }]);
+  }
 });
 
 t.test('routes.schema.json is current (npm run schema writes it), and describes every key', async (t) => {

@@ -5,7 +5,7 @@ import { dirname } from 'node:path';
 import t from 'tap';
 import { selfSigned } from '../support/certificates.js';
 import { faultsOf } from '../support/config.js';
-import { CLI, postern, writeConfig } from '../support/gateway.js';
+import { CLI, postern, spawnGateway, writeConfig } from '../support/gateway.js';
 import { call } from '../support/http.js';
 import { startSignIn } from '../support/sign-in.js';
 import { startProcess } from '../support/system.js';
@@ -83,11 +83,12 @@ t.test('counts do not fall while a worker is stuck, or once it is replaced', asy
 t.test('a new worker gets the last file that was applied, not the last that loaded', async (t) => {
   const { cert, certFile, keyFile } = selfSigned();
   const settings = { ...config, server: { workers: 2, tls: { cert: certFile, key: keyFile } } };
-  const secure = await node({ ...settings, routes: [{ ...config.routes[0], access: 'public' }] });
+  const env = { NODE_OPTIONS: `--import=${new URL('../support/refuse-certificate.js', import.meta.url)}` };
+  const secure = await spawnGateway(t, { ...settings, routes: [{ ...config.routes[0], access: 'public' }] }, { env });
   writeConfig(settings, {}, dirname(secure.file));
   secure.child.kill('SIGHUP');
   await logged(secure, 'reloaded', 2);
-  writeFileSync(certFile, `${cert}-----BEGIN CERTIFICATE-----\nAAAA\n-----END CERTIFICATE-----\n`);
+  writeFileSync(certFile, `${cert}refuse this\n`);
   secure.child.kill('SIGHUP');
   await secure.logged(({ faults }) => /could not be applied/.test(faults?.[0].cause));
   process.kill(workers(secure.child)[0], 'SIGKILL');
