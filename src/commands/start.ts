@@ -3,13 +3,18 @@ import { loadConfig } from '../config/load.js';
 import { versionOf } from '../config/watch.js';
 import type { Invocation } from './command.js';
 
-export async function run({ config: file }: Invocation): Promise<void> {
-  // A reader of the log that goes away is no reason to stop serving.
-  process.stdout.on('error', () => {});
+async function serve(file: string): Promise<void> {
   // A process manager may run the whole gateway as a cluster worker of its own.
   if (cluster.isWorker && process.env.POSTERN_WORKER) return (await import('../processes/worker.js')).runWorker();
   const version = versionOf(file);
   const config = loadConfig(file);
   if (config.settings.server.workers > 1) return (await import('../processes/primary.js')).runPrimary(config, version);
   return (await import('../processes/single.js')).runSingle(config, version);
+}
+
+export async function run({ config: file }: Invocation): Promise<void> {
+  // A reader of the log that goes away is no reason to stop serving.
+  process.stdout.on('error', () => {});
+  // The channel to a cluster's primary would keep the process alive.
+  await serve(file).finally(() => cluster.worker?.disconnect());
 }

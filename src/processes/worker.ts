@@ -57,5 +57,4 @@ export async function runWorker(): Promise<void> {
     if (!(error instanceof RunError)) throw error;
     tell({ type: 'failed', message: error.message });
   }
-  cluster.worker?.disconnect();
 }

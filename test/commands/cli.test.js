@@ -1,7 +1,9 @@
+import cluster from 'node:cluster';
+import { once } from 'node:events';
 import { dirname } from 'node:path';
 import t from 'tap';
 import { selfSigned } from '../support/certificates.js';
-import { postern, writeConfig } from '../support/gateway.js';
+import { CLI, postern, writeConfig } from '../support/gateway.js';
 import { call, startUpstream } from '../support/http.js';
 import { startStack } from '../support/stack.js';
 
@@ -48,4 +50,18 @@ t.test('server.tls serves HTTPS', async (t) => {
   const { cert, certFile, keyFile } = selfSigned();
   const { url } = await startStack(t, { spawn: true, server: { tls: { cert: certFile, key: keyFile } } });
   t.equal((await call(url, { token: 'good', ca: cert })).json.headers['x-forwarded-proto'], 'https');
+});
+
+t.test("in a process manager's cluster the gateway ends on SIGTERM, and on a faulty file", async (t) => {
+  const fork = (config) => {
+    cluster.setupPrimary({ exec: CLI, args: ['start', '-c', writeConfig(config)], silent: true });
+    const worker = cluster.fork();
+    t.teardown(() => worker.process.kill('SIGKILL'));
+    return worker;
+  };
+  t.same(await once(fork({ routes: 'faulty' }), 'exit'), [1, null]);
+  const worker = fork({ routes });
+  await once(worker, 'listening');
+  worker.process.kill('SIGTERM');
+  t.same(await once(worker, 'exit'), [0, null]);
 });
