@@ -40,7 +40,7 @@ export class RedisLink {
     private readonly options = { quiet: false },
   ) {
     this.client = createRedisClient(settings);
-    this.client.on('error', (error) => this.lost(error)).on('ready', () => this.beat());
+    this.client.on('error', (error) => this.failed(error)).on('ready', () => this.beat());
     this.client.on('close', () => this.lost(new StoreUnavailable('connection closed')));
   }
 
@@ -93,6 +93,12 @@ export class RedisLink {
     if (!this.options.quiet) this.log.info({}, 'Redis is connected');
     this.settled();
     this.onChange();
+  }
+
+  private failed(error: Error & { command?: { name: string } }): void {
+    if (error.name !== 'ReplyError' || error.command?.name !== 'select') this.lost(error);
+    // ioredis goes on without the database.
+    else if (!this.options.quiet) this.log.warn({}, 'Redis refuses the database in redis.url, so database 0 is used');
   }
 
   private lost(error: unknown): void {

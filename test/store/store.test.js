@@ -8,8 +8,8 @@ import { startRedis } from '../support/redis.js';
 import { until } from '../support/wait.js';
 
 const quiet = { info() {}, warn() {}, seldom() {} };
-async function redisStore(url) {
-  const store = createRedisStore(settingsOf({ redis: { url }, routes: [] }).redis, quiet);
+async function redisStore(url, log = quiet) {
+  const store = createRedisStore(settingsOf({ redis: { url }, routes: [] }).redis, log);
   await store.open();
   t.teardown(() => store.close());
   return store;
@@ -64,4 +64,13 @@ t.test('over TLS any host name is sent as the server name, and no address is', a
   const nameFor = (host) =>
     createRedisClient(settingsOf({ redis: { url: `rediss://${host}` }, routes: [] }).redis).options.tls.servername;
   t.strictSame(['redis-1', '127.0.0.1', '[::1]'].map(nameFor), ['redis-1', undefined, undefined]);
+});
+
+t.test('a database that Redis refuses is told of, as the keys then lie in database 0', async (t) => {
+  const warnings = [];
+  const store = await redisStore(`${redis.url}/99`, { ...quiet, warn: (_fields, message) => warnings.push(message) });
+  await until(() => store.journal.current);
+  await store.set('misplaced', 'yes', 60_000);
+  t.equal(await stores.redis.get('misplaced'), 'yes');
+  t.match(warnings, [/refuses the database in redis.url/]);
 });
