@@ -28,8 +28,14 @@ function firstText(claims: Claims, paths: readonly string[]): string | undefined
   return undefined;
 }
 
+/** RFC 9068 §2.2.3.1: these may be in SCIM's form, `{"value": name}`. */
+const SCIM = ['roles', 'groups', 'entitlements'];
+
 /** Spring serializes an authority as `{"authority": name}`. */
-const itemText = (item: Json): string | undefined => claimText(isClaims(item) ? item.authority : item);
+function itemText(item: Json, path: string): string | undefined {
+  if (!isClaims(item)) return claimText(item);
+  return claimText(item.authority ?? (SCIM.includes(path) ? item.value : undefined));
+}
 
 /** Most tokens have one of a few sets of scopes, and a full cache need not hold a copy for each. */
 const lists = new LRUCache<string, readonly string[]>({
@@ -50,7 +56,7 @@ function joinedLists(claims: Claims, paths: readonly string[], separator: string
   for (const path of paths) {
     const claim = claimAt(claims, path);
     const listed = Array.isArray(claim)
-      ? claim.map(itemText)
+      ? claim.map((item) => itemText(item, path))
       : claimText(claim)
           ?.split(separator)
           .map((item) => item.trim());

@@ -25,6 +25,8 @@ t.test('the defaults find the identity of each known server', async (t) => {
     [{ sub: 's', client_id: 'web', scp: ['a'], ext: { roles: ['r'] } }, ['s', undefined, 'web', ['a'], ['r']]],
     [{ sub: 's', cid: 'web', scp: ['a', 'b'] }, ['s', undefined, 'web', ['a', 'b'], []]],
     [{ sub: 's', azp: 'web', scope: 'a', permissions: ['read:x'] }, ['s', undefined, 'web', ['a'], ['read:x']]],
+    [{ sub: 's', roles: [{ value: 'r', primary: true }] }, ['s', undefined, undefined, [], ['r']]],
+    [{ sub: 's', permissions: [{ name: 'x', value: 'no' }] }, ['s', undefined, undefined, [], []]],
     [{ sub: 's', appid: 'web', scp: 'a b', roles: ['r'] }, ['s', undefined, 'web', ['a', 'b'], ['r']]],
     [
       { user_name: 'u', client_id: 'web', scope: 'a *', authorities: 'A, B' },
