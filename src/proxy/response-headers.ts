@@ -35,6 +35,21 @@ function varyOnOrigin(vary: string | undefined): string {
   return /(^|,)\s*(origin|\*)\s*(,|$)/i.test(vary) ? vary : `${vary}, Origin`;
 }
 
+const SAYS_WHO_MAY_CACHE = /(^|,)\s*(public|s-maxage\s*=[^,]*|private|no-store)\s*(,|$)/i;
+
+/**
+ * A shared cache keeps no answer to a request with `Authorization` unless told to (RFC 9111 §3.5). The upstream saw
+ * that header, but a cache in front sees none where the token came in the query (RFC 6750 §2.3) or from a session.
+ */
+function keepPrivate(headers: string[], { token, authorization, head }: Visit): void {
+  if ((token ?? authorization) === undefined || head.headers.authorization !== undefined) return;
+  const decided = headers.some(
+    (name, index) =>
+      index % 2 === 0 && /^cache-control$/i.test(name) && SAYS_WHO_MAY_CACHE.test(headers[index + 1] as string),
+  );
+  if (!decided) headers.push('Cache-Control', 'private');
+}
+
 /** What was set on the reply: the request id, CORS, and whatever a hook added. */
 function addOwnHeaders(headers: string[], { reply }: Answering): void {
   const own = reply.getHeaders();
@@ -79,5 +94,6 @@ export function responseHead(raw: readonly Buffer[], answering: Answering, targe
   }
   if (cors) headers.push('Vary', varyOnOrigin(edits.omit.has('vary') ? undefined : vary));
   addOwnHeaders(headers, answering);
+  keepPrivate(headers, answering.visit);
   return { headers, contentLength, isEventStream: isEventStream && contentLength === undefined };
 }

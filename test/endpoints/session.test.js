@@ -57,6 +57,7 @@ t.test(
       [headers['set-cookie'], (await get(two, cookie, { path: '/public' })).json.headers.cookie],
       [['own=1'], undefined],
     );
+    t.equal(headers['cache-control'], 'private');
     const statuses = [
       await get(two, cookie, { path: '/api/admin' }),
       await get(two, cookie, { path: '/bearer' }),

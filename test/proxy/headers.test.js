@@ -187,3 +187,21 @@ t.test('the answer keeps its cookies, loses hop-by-hop headers, and points at th
   t.equal((await answer('/base//evil.test', '/')).location, `${stack.url}//evil.test`);
   t.has(await answer(stack.upstream.url, '/asis'), { location: stack.upstream.url, 'set-cookie': cookies });
 });
+
+t.test(
+  'an answer is private where a cache in front cannot see the token, unless the upstream has decided',
+  async (t) => {
+    const { url } = await startStack(t, {
+      routes: [{ prefix: '/', tokenFrom: ['header', 'query'], access: 'optional' }],
+      handler: ({ headers: { says } }, response) => response.writeHead(200, says && { 'cache-control': says }).end(),
+    });
+    const caching = async (path, headers) => (await call(url + path, { headers })).headers['cache-control'];
+    t.equal(await caching('/'), undefined);
+    t.equal(await caching('/', { authorization: 'Bearer good' }), undefined);
+    t.equal(await caching('/?access_token=good'), 'private');
+    for (const says of ['max-age=60', 'private="set-cookie"'])
+      t.equal(await caching('/?access_token=good', { says }), `${says}, private`);
+    for (const says of ['no-store', 'max-age=5, Private', 'public, max-age=60', 's-maxage=60'])
+      t.equal(await caching('/?access_token=good', { says }), says);
+  },
+);
