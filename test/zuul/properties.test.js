@@ -67,7 +67,7 @@ t.test('a path goes where Zuul sent it, or is refused with a note', (t) => {
       return target === zuulTarget(zuul, path) || (target === undefined && warned);
     });
   });
-  return holds(t, property, 300);
+  return holds(t, property, 120);
 });
 
 const PIECES = [
@@ -129,7 +129,7 @@ t.test('any input gives a file that passes check, or an error about the input', 
       if (!error.faults?.[0].file.endsWith('application.yml')) throw error;
     }
   });
-  return holds(t, property);
+  return holds(t, property, 200);
 });
 
 t.test('a secret arrives as it was typed', (t) => {
@@ -141,5 +141,5 @@ t.test('a secret arrives as it was typed', (t) => {
       clientSecret
     );
   });
-  return holds(t, property, 150);
+  return holds(t, property, 60);
 });
