@@ -27,24 +27,25 @@ const essence = (name: string): string =>
     .replace(/[^a-z]/g, '');
 const LOOKALIKES = new Map(DECISIVE.map((name) => [essence(name), name]));
 
-function decodeBytes(bytes: Buffer, charset: string): string {
+function decodeBytes(bytes: Buffer, charset: string, ignoreBOM = false): string {
   try {
-    return new TextDecoder(charset, { fatal: true }).decode(bytes);
+    return new TextDecoder(charset, { fatal: true, ignoreBOM }).decode(bytes);
   } catch {
     throw badRequest('The parameters are not text in their charset, which is UTF-8 unless Content-Type names another.');
   }
 }
 
 function formPairs(latin1: string, charset: string): Pair[] {
-  const decode = (text: string) => {
+  const decode = (text: string, keepsBom: boolean) => {
     const bytes = text
       .replaceAll('+', ' ')
       .replace(/%([\da-f]{2})/gi, (_escape, hex) => String.fromCharCode(Number.parseInt(hex, 16)));
-    return /^[ -~]*$/.test(bytes) ? bytes : decodeBytes(Buffer.from(bytes, 'latin1'), charset);
+    return /^[ -~]*$/.test(bytes) ? bytes : decodeBytes(Buffer.from(bytes, 'latin1'), charset, keepsBom);
   };
   return latin1.split('&').map((pair) => {
     const [name = ''] = pair.split('=', 1);
-    return [decode(name), decode(pair.slice(name.length + 1))];
+    // Before a name, U+FEFF is the byte order mark of a form read from a file. In a value it is the user's text.
+    return [decode(name, false), decode(pair.slice(name.length + 1), true)];
   });
 }
 

@@ -62,6 +62,16 @@ t.test('a declared charset is read, a long number keeps its digits, and resource
   );
 });
 
+t.test('U+FEFF stays at the start of a value, and is dropped at the start of a body', async (t) => {
+  const bodies = [
+    ['password=%EF%BB%BFx'],
+    ['\uFEFFpassword=%EF%BB%BFx'],
+    ['\uFEFF{"password":"\uFEFFx"}', 'application/json'],
+  ];
+  for (const [body, type] of bodies) t.equal(parseParameters('', Buffer.from(body), type).get('password'), '\uFEFFx');
+  t.equal(parseParameters('?password=%EF%BB%BFx', Buffer.alloc(0)).get('password'), '\uFEFFx');
+});
+
 t.test('the client is lent only to a caller that names no other and proves nothing', async (t) => {
   const lent = (form, header) =>
     asCaller(new URLSearchParams(form), header, { token: { client: { id: 'web', secret: 's' } } }).lent;
