@@ -13,7 +13,7 @@ import { signOutEndpoints } from './endpoints/sign-out.js';
 import { tokenEndpoints } from './endpoints/token.js';
 import { preflights } from './front/cors.js';
 import { addHooks } from './front/hooks.js';
-import { createListener, renewCertificate } from './front/listener.js';
+import { createListener, drainListener, renewCertificate } from './front/listener.js';
 import { Traffic } from './front/traffic.js';
 import { createLog, type Log, type LogOutput } from './observe/log.js';
 import { NO_METER } from './observe/meter.js';
@@ -72,11 +72,13 @@ export function buildGateway(
     await Promise.all([shared.store.open(), whenDiscovered(currentSite())]);
     if (settings.admin) await admin?.listen({ host: settings.admin.host, port: settings.admin.port });
   });
+  let drained: Promise<unknown> | undefined;
   app.addHook('preClose', async () => {
-    traffic.drain(app.server, currentSite().config.settings.server.shutdownGrace);
+    drained = drainListener(app, traffic, currentSite().config.settings.server.shutdownGrace);
     streams.close();
   });
   app.addHook('onClose', async () => {
+    await drained;
     await Promise.all([reloader.close(), admin?.close(), shared.close(), traffic.tracer?.close()]);
     log.flush();
   });

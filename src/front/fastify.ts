@@ -1,4 +1,5 @@
-import type { IncomingMessage } from 'node:http';
+import type { IncomingMessage, Server } from 'node:http';
+import type { FastifyInstance } from 'fastify';
 import type { Identity } from '../policy/identity.js';
 import type { Visit } from './visit.js';
 
@@ -17,6 +18,15 @@ function noCompiler(): never {
 export const WITHOUT_SCHEMAS = {
   schemaController: { compilersFactory: { buildValidator: noCompiler, buildSerializer: noCompiler } },
 };
+
+/**
+ * On `localhost`, its default host, Fastify makes a server of its own for each address after the first, such as
+ * `::1`. They get nothing that was set on `app.server`, and no public member lists them.
+ */
+export function furtherServers(app: FastifyInstance): Server[] {
+  const key = Object.getOwnPropertySymbols(app).find(({ description }) => description === 'fastify.serverBindings');
+  return key ? Reflect.get(app, key) : [];
+}
 
 const VISIT = Symbol('visit');
 type Visiting = IncomingMessage & { [VISIT]: Visit };

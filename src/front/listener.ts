@@ -1,12 +1,13 @@
 // A Fastify instance that turns away nothing that nginx would pass.
 
-import { type IncomingMessage, METHODS, type ServerResponse } from 'node:http';
+import { type IncomingMessage, METHODS, type Server, type ServerResponse } from 'node:http';
 import { Server as SecureServer } from 'node:https';
+import type { Duplex } from 'node:stream';
 import { type FastifyInstance, type FastifyServerOptions, fastify } from 'fastify';
 import type { Settings } from '../config/schema/index.js';
 import { Refusal } from '../policy/refusal.js';
 import { answersPreflight } from './cors.js';
-import { attachVisit, visitOf, WITHOUT_SCHEMAS } from './fastify.js';
+import { attachVisit, furtherServers, visitOf, WITHOUT_SCHEMAS } from './fastify.js';
 import type { Site } from './site.js';
 import type { Traffic } from './traffic.js';
 import { parserRefusal, refuseOnSocket } from './unparsed.js';
@@ -32,6 +33,8 @@ export function createListener(currentSite: () => Site, traffic: Traffic, embedd
       : { http: NODE_OPTIONS }),
     ...(!embedded && WITHOUT_SCHEMAS),
     keepAliveTimeout: KEEP_ALIVE_MS,
+    // It would also cut `onReady` off after ten seconds, and reading very many revocations may take longer.
+    pluginTimeout: 0,
     return503OnClosing: false,
     exposeHeadRoutes: false,
     // Fastify's router decodes paths and cannot be changed once it runs. So our own table routes, and
@@ -43,30 +46,42 @@ export function createListener(currentSite: () => Site, traffic: Traffic, embedd
       return visit.endpoint ? `/${visit.endpoint.kind}` : '/';
     },
     genReqId: (raw) => visitOf({ raw }).id,
-    clientErrorHandler: (error, socket) => refuseOnSocket(socket, parserRefusal(error), currentSite(), traffic),
   } as FastifyServerOptions);
 
   // With no method known to have a body, Fastify leaves every body and Content-Type alone.
   for (const method of RELAYED_METHODS) app.addHttpMethod(method, { hasBody: false, overrideExisting: true });
 
-  const { server } = app;
+  const prepare = (server: Server): void => takeOverEvents(server, currentSite, traffic);
+  prepare(app.server);
+  app.addHook('onListen', async () => furtherServers(app).forEach(prepare));
+  return app;
+}
+
+/** What Node or Fastify would answer by themselves. */
+function takeOverEvents(server: Server, currentSite: () => Site, traffic: Traffic): void {
   const serve = (request: IncomingMessage, response: ServerResponse) => server.emit('request', request, response);
+  const refuse = (socket: Duplex, refusal?: Refusal) => refuseOnSocket(socket, refusal, currentSite(), traffic);
+  server.removeAllListeners('clientError').removeAllListeners('upgrade');
   // Node would drop headers past a count, silently. Their size is limit enough.
   server.maxHeadersCount = 0;
   // With a listener here Node leaves `100 Continue` to us, so that a refused client never sends its body.
   server.on('checkContinue', serve).on('checkExpectation', serve);
-  server.on('connect', (_request, socket) => {
-    refuseOnSocket(
-      socket,
-      new Refusal('invalid_request', 'malformed_request', 'CONNECT is not served.'),
-      currentSite(),
-      traffic,
-    );
-  });
+  server.on('clientError', (error, socket) => refuse(socket, parserRefusal(error)));
+  server.on('connect', (_request, socket) =>
+    refuse(socket, new Refusal('invalid_request', 'malformed_request', 'CONNECT is not served.')),
+  );
   serveUpgrades(server);
-  return app;
 }
 
-export function renewCertificate({ server }: FastifyInstance, { tls }: Settings['server']): void {
-  if (tls && server instanceof SecureServer) server.setSecureContext(tls);
+export function renewCertificate(app: FastifyInstance, { tls }: Settings['server']): void {
+  for (const server of [app.server, ...furtherServers(app)]) {
+    if (tls && server instanceof SecureServer) server.setSecureContext(tls);
+  }
+}
+
+/** For `preClose`, after which Fastify closes its first server and waits for it. This resolves when the others have closed. */
+export function drainListener(app: FastifyInstance, traffic: Traffic, grace: number): Promise<unknown> {
+  const further = furtherServers(app);
+  for (const server of [app.server, ...further]) traffic.drain(server, grace);
+  return Promise.all(further.map((server) => new Promise((resolve) => server.close(resolve))));
 }

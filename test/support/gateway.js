@@ -56,9 +56,14 @@ export async function startGateway(t, config, { files, file = writeConfig(config
   };
   const gateway = buildGateway(loaded, { output: { write, flush() {} } });
   const stop = () => gateway.app.close();
+  const reload = () => gateway.reloader.reload(() => loadConfig(file));
   t.teardown(() => {
     gateway.app.server.closeAllConnections();
     return stop();
   });
-  return Object.assign(run, await listen(gateway, loaded.settings.server), { stop, server: gateway.app.server });
+  return Object.assign(run, await listen(gateway, loaded.settings.server), {
+    stop,
+    server: gateway.app.server,
+    reload,
+  });
 }

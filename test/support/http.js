@@ -40,7 +40,7 @@ export async function call(url, options) {
 
 /** A bare connection: write to `socket`, read `received` (Latin-1), await `closed`. */
 export function connect(url) {
-  const socket = net.connect(new URL(url).port, '127.0.0.1');
+  const socket = net.connect(new URL(url).port, new URL(url).hostname);
   const connection = { socket, received: '', closed: new Promise((resolve) => socket.on('close', resolve)) };
   socket.on('error', () => {});
   socket.on('data', (chunk) => {
