@@ -1,9 +1,11 @@
 // How `postern start` runs V8's garbage collector. A program that embeds the gateway keeps its own settings.
-import { setFlagsFromString } from 'node:v8';
+import { getHeapSpaceStatistics, setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
 
 /** Half of the least room that V8 leaves before its next full collection. */
 const SWEEP_AFTER_BYTES = 4 * 2 ** 20;
+const MAX_HOLES_BYTES = 12 * 2 ** 20;
+const HOLES_CHECK_MS = 500;
 
 let collect: ((options: { type: 'minor' }) => void) | undefined;
 let relayed = 0;
@@ -18,6 +20,21 @@ export function tuneHeap(): void {
   // Only a context that is made afterwards gets the function.
   setFlagsFromString('--expose-gc');
   collect = runInNewContext('gc');
+  compactWhenFragmented();
+}
+
+/**
+ * Tokens that pass through a full cache leave holes between those that stay, which V8 closes only when it is told
+ * to save memory. That makes each request up to a tenth dearer, so it is told only while the holes are there.
+ */
+function compactWhenFragmented(): void {
+  let compacting = false;
+  setInterval(() => {
+    const old = getHeapSpaceStatistics().find((space) => space.space_name === 'old_space');
+    const fragmented = old !== undefined && old.space_size - old.space_used_size > MAX_HOLES_BYTES;
+    if (fragmented !== compacting) setFlagsFromString(fragmented ? '--optimize-for-size' : '--no-optimize-for-size');
+    compacting = fragmented;
+  }, HOLES_CHECK_MS).unref();
 }
 
 /**
